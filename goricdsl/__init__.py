@@ -1,0 +1,1 @@
+"""Weigh order-restricted hypotheses with the GORIC and GORICA."""

@@ -1,0 +1,41 @@
+"""The errors that users see, and the wording that they share."""
+
+from collections.abc import Iterable, Sequence
+
+from goricdsl_grammar.errors import GoricError, InputError
+
+__all__ = ["FitError", "GoricError", "InputError", "closest", "counted", "listed", "suggestion"]
+
+
+class FitError(GoricError):
+    """The input is sound, but the fit failed: separation, no convergence. The command exits with 1."""
+
+
+def closest(word: str, candidates: Iterable[str]) -> str | None:
+    """Return the candidate that `word` most likely misspells."""
+    from difflib import get_close_matches
+
+    folded = {candidate.casefold(): candidate for candidate in candidates}
+    matches = get_close_matches(word.casefold()[:200], list(folded), n=1, cutoff=0.6)
+    return folded[matches[0]] if matches else None
+
+
+def listed(items: Sequence[str], conjunction: str = "and", most: int = 12) -> str:
+    """Return `a, b and c`, cut short after `most` items."""
+    if len(items) > most:
+        return f"{', '.join(items[:most])} {conjunction} {len(items) - most:,} more"
+    if len(items) < 2:
+        return "".join(items)
+    return f"{', '.join(items[:-1])} {conjunction} {items[-1]}"
+
+
+def counted(count: int, noun: str, plural: str | None = None) -> str:
+    """Return `1 row` or `1,200 rows`."""
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def suggestion(word: str, candidates: Sequence[str], what: str) -> str:
+    """Return a hint such as "Write `Age`. The columns are Age and Group.", where `what` is "The columns"."""
+    match = closest(word, candidates)
+    fix = f"Write `{match.strip('`')}`. " if match and not match.startswith("`") else f"Write {match}. "
+    return (fix if match else "") + (f"{what} are {listed(candidates)}." if candidates else "")
