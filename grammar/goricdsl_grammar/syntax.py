@@ -1,4 +1,4 @@
-"""The syntax tree. Nodes are immutable and know where they were written.
+"""The syntax tree. Nodes are immutable and know where they were written, which equality ignores.
 
 Hypotheses, formulas, `sem` lines and `where` share one expression grammar. Each reader accepts the
 nodes that mean something to it, and refuses the others at their span.
@@ -6,50 +6,58 @@ nodes that mean something to it, and refuses the others at their span.
 
 from __future__ import annotations
 
-from typing import NamedTuple, TypeAlias
+from dataclasses import dataclass, field
+from typing import TypeAlias
 
 from goricdsl_grammar.source import Source, Span
 
 
-class Number(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Number:
     value: float
-    span: Span
+    span: Span = field(compare=False, repr=False)
 
 
-class Name(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Name:
     """A word, or anything in backticks."""
 
     text: str
-    span: Span
+    span: Span = field(compare=False, repr=False)
 
 
-class Text(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Text:
     """Anything in quotation marks."""
 
     text: str
-    span: Span
+    span: Span = field(compare=False, repr=False)
 
 
-class Level(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Level:
     """A level of a known factor. It is never written: `for s in sex` puts it in the place of `s`."""
 
     factor: str
     text: str
-    span: Span
+    span: Span = field(compare=False, repr=False)
 
 
-class Wildcard(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Wildcard:
     """The `+` of `p[+, 1]`."""
 
-    span: Span
+    span: Span = field(compare=False, repr=False)
 
 
-class Negative(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Negative:
     operand: Expression
-    span: Span
+    span: Span = field(compare=False, repr=False)
 
 
-class Operation(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Operation:
     """Operands of one precedence, flat however many there are: `a - b + c` has operators `-` and `+`.
 
     The precedences are `+ -`, `* /`, `:` and `^` (always two operands). `2a` has the operator `*`.
@@ -57,65 +65,72 @@ class Operation(NamedTuple):
 
     operands: tuple[Expression, ...]
     operators: tuple[str, ...]
-    span: Span
+    span: Span = field(compare=False, repr=False)
 
 
-class Set(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Set:
     """`{a, b}` or `(a, b)`. Round brackets about one expression leave no node."""
 
     items: tuple[Expression, ...]
-    span: Span
+    span: Span = field(compare=False, repr=False)
 
 
-class Call(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Call:
     """`f(a, b | c, d)`: `given` holds what stands behind the bar."""
 
     function: Name
     arguments: tuple[Expression, ...]
     given: tuple[Expression, ...]
-    span: Span
+    span: Span = field(compare=False, repr=False)
 
 
-class Index(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Index:
     """`p[2, +]`."""
 
     name: Name
     positions: tuple[Expression, ...]
-    span: Span
+    span: Span = field(compare=False, repr=False)
 
 
-class Pair(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Pair:
     """Two sides about `~`, `=~`, `~~` or `vs`, or about the `|` or `||` of a random effect."""
 
     left: Expression
     operator: str
     right: Expression
-    span: Span
+    span: Span = field(compare=False, repr=False)
 
 
-class Chain(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Chain:
     """`a > b = c`, and so `group = a` too. The relations are `<`, `<=`, `>`, `>=`, `=`, `!=` and `in`."""
 
     operands: tuple[Expression, ...]
     relations: tuple[str, ...]
-    relation_spans: tuple[Span, ...]
-    span: Span
+    relation_spans: tuple[Span, ...] = field(compare=False, repr=False)
+    span: Span = field(compare=False, repr=False)
 
 
-class Junction(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Junction:
     """Parts joined by `and` (however it is spelt) or by `or`. `marker` is the first joining word."""
 
     parts: tuple[Expression, ...]
     operator: str
-    marker: Span
-    span: Span
+    marker: Span = field(compare=False, repr=False)
+    span: Span = field(compare=False, repr=False)
 
 
-class For(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class For:
     body: Expression
     variable: Name
     domain: Expression
-    span: Span
+    span: Span = field(compare=False, repr=False)
 
 
 Expression: TypeAlias = (
@@ -123,92 +138,106 @@ Expression: TypeAlias = (
 ) | (Junction | For)
 
 
-class Option(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Option:
     """`name = value` after `with`. The value is a Number (signed), Name, Text, Call or Set."""
 
     name: Name
     value: Expression
-    span: Span
+    span: Span = field(compare=False, repr=False)
 
 
-class Hypothesis(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Hypothesis:
     name: Name
     body: Expression
-    span: Span
+    span: Span = field(compare=False, repr=False)
 
 
-class Population(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Population:
     name: Name
     body: Expression
-    span: Span
+    span: Span = field(compare=False, repr=False)
 
 
-class Let(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Let:
     name: Name
     parameters: tuple[Name, ...]
     body: Expression
-    span: Span
+    span: Span = field(compare=False, repr=False)
 
 
-class Compare(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Compare:
     names: tuple[Name, ...]
     rival: Name | None
-    span: Span
+    span: Span = field(compare=False, repr=False)
 
 
-class PriorWeight(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class PriorWeight:
     """`prior H1 = 2`."""
 
     name: Name
     weight: Expression
-    span: Span
+    span: Span = field(compare=False, repr=False)
 
 
-class Prior(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Prior:
     """`prior x ~ normal(0, 1)`."""
 
     target: Expression
     distribution: Expression
-    span: Span
+    span: Span = field(compare=False, repr=False)
 
 
-class Setting(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Setting:
     name: Name
     value: Expression
-    span: Span
+    span: Span = field(compare=False, repr=False)
 
 
-class DataFile(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class DataFile:
     path: Text
     options: tuple[Option, ...]
-    span: Span
+    span: Span = field(compare=False, repr=False)
 
 
-class Factor(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Factor:
     """`factor a, b`, or `factor a = low, high` with one column and its levels in order."""
 
     columns: tuple[Name, ...]
     levels: tuple[Expression, ...]
-    span: Span
+    span: Span = field(compare=False, repr=False)
 
 
-class Numeric(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Numeric:
     columns: tuple[Name, ...]
-    span: Span
+    span: Span = field(compare=False, repr=False)
 
 
-class Where(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Where:
     condition: Expression
-    span: Span
+    span: Span = field(compare=False, repr=False)
 
 
-class Derive(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Derive:
     name: Name
     body: Expression
-    span: Span
+    span: Span = field(compare=False, repr=False)
 
 
-class DataStatement(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class DataStatement:
     """What the data are. `kind` is model, sem, table, means, estimates or draws.
 
     | kind | outcomes | terms |
@@ -222,15 +251,16 @@ class DataStatement(NamedTuple):
     terms: tuple[Expression, ...]
     definitions: tuple[Let, ...]  # the `:=` lines of a `sem`, which are not among its terms
     options: tuple[Option, ...]
-    span: Span
+    span: Span = field(compare=False, repr=False)
 
 
-class Study(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Study:
     name: Name
     path: Text | None
     options: tuple[Option, ...]
     statements: tuple[Statement, ...]
-    span: Span
+    span: Span = field(compare=False, repr=False)
 
 
 Statement: TypeAlias = (
@@ -238,7 +268,8 @@ Statement: TypeAlias = (
 ) | (Where | Derive | DataStatement | Study)
 
 
-class Program(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Program:
     """A whole file. `words` holds every name and quoted text in it."""
 
     statements: tuple[Statement, ...]
