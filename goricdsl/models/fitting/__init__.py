@@ -1,0 +1,1 @@
+"""Fitting on bare arrays: no names, files or data frames."""
