@@ -1,0 +1,20 @@
+"""The .hyp language: its grammar, its syntax tree and its syntax errors."""
+
+from goricdsl_grammar.errors import GoricError, InputError
+from goricdsl_grammar.parser import parse, parse_file
+from goricdsl_grammar.source import Source, Span
+from goricdsl_grammar.spelling import literal, spell, spell_level, spell_number, unparse
+
+__all__ = [
+    "GoricError",
+    "InputError",
+    "Source",
+    "Span",
+    "literal",
+    "parse",
+    "parse_file",
+    "spell",
+    "spell_level",
+    "spell_number",
+    "unparse",
+]

@@ -1,0 +1,88 @@
+"""What the fuzzers share: seeded inputs, byte-level mutation, and caps on time and memory."""
+
+import random
+import resource
+import signal
+import sys
+import traceback
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from goricdsl.errors import GoricError
+
+SECONDS = 10  # of processor time, for one input
+MEGABYTES = 1_000
+
+Generator = Callable[[random.Random], Any]
+
+
+class Hang(BaseException):
+    """One input took longer than the cap."""
+
+
+def mutate(content: bytes, rng: random.Random, splices: Sequence[bytes] = ()) -> bytes:
+    """Return `content` with a few bytes flipped, cut, repeated or spliced in."""
+    data = bytearray(content)
+    for _ in range(rng.choice((1, 1, 2, 3, 8))):
+        start = rng.randrange(len(data) + 1)
+        stop = min(len(data), start + rng.choice((0, 1, 1, 2, 5, 20)))
+        choices = [b"", bytes([rng.randrange(256)]), bytes(data[start:stop]) * rng.choice((2, 3, 150))]
+        data[start:stop] = rng.choice(splices) if splices and rng.random() < 0.5 else rng.choice(choices)
+    return bytes(data)
+
+
+def faults(generate: Generator, attempt: Callable[[Any], object], count: int, seed: int) -> dict[str, str]:
+    """Try `count` inputs, and return one report for each distinct crash, hang or stray warning.
+
+    A GoricError is the product's answer to bad input, and no fault. `attempt` asserts anything else.
+    """
+    found: dict[str, str] = {}
+    previous = signal.signal(signal.SIGVTALRM, _interrupt)
+    try:
+        for index in range(count):
+            case = generate(random.Random(f"{seed}/{index}"))
+            try:
+                _capped(attempt, case)
+            except (Exception, Hang) as error:
+                place = traceback.extract_tb(error.__traceback__)[-1]
+                report = f"input {index}: {case!r:.2000}\n{traceback.format_exc(limit=-6)}"
+                found.setdefault(f"{type(error).__name__} at {place.filename}:{place.lineno}", report)
+    finally:
+        signal.signal(signal.SIGVTALRM, previous)
+    return found
+
+
+def main(generators: Mapping[str, Generator], attempt: Callable[[Any], object]) -> None:
+    """Run `COUNT [SEED]` inputs from each generator, and exit with 1 if any showed a fault."""
+    count, seed = int(sys.argv[1]), int(sys.argv[2]) if len(sys.argv) > 2 else 0
+    failed = False
+    for name, generate in generators.items():
+        found = faults(generate, attempt, count, seed)
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+            2**20 if sys.platform == "darwin" else 2**10
+        )
+        print(
+            *found.values(),
+            f"{name}: {count} inputs, {len(found)} faults, {peak:.0f} MB",
+            sep="\n",
+            flush=True,
+        )
+        failed = failed or bool(found) or peak > MEGABYTES
+    sys.exit(failed)
+
+
+def _capped(attempt: Callable[[Any], object], case: Any) -> None:
+    signal.setitimer(signal.ITIMER_VIRTUAL, SECONDS)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", RuntimeWarning)
+            attempt(case)
+    except GoricError as error:
+        str(error)
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+
+
+def _interrupt(*_: object) -> None:
+    raise Hang

@@ -1,0 +1,115 @@
+"""Turns the parser's complaints into messages with the likely fix."""
+
+import re
+
+from lark import Token
+
+from goricdsl_grammar.errors import InputError
+from goricdsl_grammar.lines import Lines, span_of
+from goricdsl_grammar.source import Span
+
+USE_THE_COMPLEMENT = (
+    'A hypothesis joins restrictions with "and" only. To weigh the opposite of H1, '
+    "write `compare H1 vs complement`;\nto weigh alternatives, make each a hypothesis of its own."
+)
+_FORMS = {
+    "POPULATION": "population small: a = 0.2, b = 0",
+    "LET": "let effect = treated - control",
+    "COMPARE": "compare H1, H2 vs unconstrained",
+    "PRIOR": "prior H1 = 2",
+    "SET": "set seed = 1",
+    "DATA": 'data "trial.csv"',
+    "FACTOR": "factor stage = early, mid, late",
+    "NUMERIC": "numeric year",
+    "WHERE": "where sex = male, age >= 18",
+    "DERIVE": "derive gain = post - pre",
+    "MODEL": "model y ~ group + x with family = poisson",
+    "SEM": "sem with standardize = true {",
+    "TABLE": "table gender * degree with counts = n",
+    "MEANS": "means group",
+    "ESTIMATES": "estimates with n = 120",
+    "DRAWS": "draws with n = 120",
+    "STUDY": 'study pilot from "pilot.csv"',
+}
+_CHARACTERS = {
+    "!": USE_THE_COMPLEMENT,
+    "`": "A name in backticks needs a closing backtick on the same line.",
+    '"': "Text needs a closing quotation mark on the same line.",
+    "'": "Text needs a closing quotation mark on the same line.",
+    **dict.fromkeys("“”„‘’", 'Write a straight quotation mark (").'),
+    **dict.fromkeys("–—‐", "Write a minus sign (-)."),
+    "$": "Write the column's name alone.",
+}
+_BACKTICKS = "A name with spaces or signs goes in backticks, as in `body mass`."
+_OPERANDS = {"NAME", "QUOTED_NAME", "NUMBER", "STRING"}
+
+
+def strange_character(position: int, lines: Lines) -> InputError:
+    span = Span(lines.source, position, position + 1)
+    shown = f"`{span.text}`" if span.text.isprintable() else f"U+{ord(span.text):04X}"
+    return InputError(
+        f"the character {shown} cannot stand here", span, _CHARACTERS.get(span.text, _BACKTICKS)
+    )
+
+
+def unexpected(token: Token, expected: set[str], lines: Lines) -> InputError:
+    """Explain a token that the grammar does not allow after `lines.previous`."""
+    span, previous = span_of(token, lines.source), lines.previous
+    if previous is None or previous.type == "_NL":
+        hint = "To go on to a new line, put the operator or comma at the end of the line before."
+        return InputError(f"a statement cannot start with `{token}`", span, hint)
+    before = span_of(previous, lines.source)
+    if previous == "not" or (token.type == "BAR" and lines.open[-1].first == "NAME"):
+        word = before if previous == "not" else span
+        return InputError(f"`{word.text}` cannot be used here", word, USE_THE_COMPLEMENT)
+    if lines.bracket is not None and span_of(lines.bracket, lines.source).line < span.line:
+        return lines.unclosed(lines.bracket)
+    if "DEFINES" in expected and "_COLON" in expected and lines.open[-1].block != "SEM":
+        return _unknown_statement(before, token)
+    if token.type == "_NL":
+        return InputError(f"the statement ends too early, after `{previous}`", before, _form(lines, expected))
+    if "NUMBER" in expected and token.type not in _OPERANDS:
+        hint = "Write `>=` or `<=`." if previous == "=" and token in ("<", ">") else _form(lines, expected)
+        return InputError(f"a name or a number is missing between `{previous}` and `{token}`", span, hint)
+    return InputError(f"`{token}` cannot follow `{previous}`", span, _likely_fix(token, expected, lines))
+
+
+def _unknown_statement(first: Span, token: Token) -> InputError:
+    from difflib import get_close_matches
+
+    keywords = [keyword.lower() for keyword in _FORMS]
+    matches = get_close_matches(first.text.lower()[:40], keywords, n=1, cutoff=0.7)
+    if matches:
+        hint = f"Write `{matches[0]}`, as in `{_FORMS[matches[0].upper()]}`."
+    elif token.type == "TILDE":
+        hint = f"A formula follows the word `model`, as in `model {first.text} ~ x`."
+    elif token.type in _OPERANDS:
+        hint = 'A hypothesis is written `H1: a > b`, or `"no effect": a = b` for a name with spaces.'
+    else:
+        hint = "A hypothesis needs a name and a colon, as in `H1: a > b`. A definition starts with `let`."
+    return InputError(f"no statement starts with `{first.text}`", first, hint)
+
+
+def _likely_fix(token: Token, expected: set[str], lines: Lines) -> str:
+    text, start = lines.source.text, token.start_pos or 0
+    statement = text[text.rfind("\n", 0, start) + 1 : start]
+    if lines.open[-1].loops:
+        return "`for` repeats all that stands before it, so only another `for` may follow. Use brackets."
+    if lines.open[-1].first not in _FORMS and re.fullmatch(r"\s*\S+\s*", statement) and token == "~":
+        return "The line before ends with an operator or a comma, and so goes on here."
+    if token.type == "LBRACE" or not {token.type, getattr(lines.previous, "type", "")} <= _OPERANDS:
+        return _form(lines, expected)
+    if lines.open[-1].first in _FORMS and "PLUS" not in expected:
+        return _form(lines, expected)
+    return f"An operator or a comma is missing between them. {_BACKTICKS}"
+
+
+def _form(lines: Lines, expected: set[str]) -> str:
+    scope = next(scope for scope in reversed(lines.open) if scope.block)
+    if scope.block == "SEM":
+        return "A line of a `sem` reads like `f =~ x1 + x2`, `y ~ a*x` or `x1 ~~ x2`."
+    if scope.first in _FORMS:
+        return f"The statement reads like `{_FORMS[scope.first]}`."
+    if "IN" in expected and len(expected) == 1:
+        return "A loop reads like `x > d for x in {a, b, c}`."
+    return "A hypothesis reads like `H1: a > b > {c, d}, e = 0`."

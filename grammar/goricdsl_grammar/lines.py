@@ -1,0 +1,125 @@
+"""Between lexer and parser: which line ends end a statement, and whether brackets match."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from lark import Token
+from lark.lark import PostLex
+
+from goricdsl_grammar import limits
+from goricdsl_grammar.errors import InputError
+from goricdsl_grammar.source import Source, Span
+
+_CLOSERS = {"(": ")", "{": "}", "[": "]"}
+_OPERAND_ENDS = {"NAME", "QUOTED_NAME", "STRING", "NUMBER", "RPAR", "RBRACE", "RSQB"}
+_STATEMENT_ENDS = _OPERAND_ENDS | {"ESTIMATES", "DRAWS"}
+_JOINERS = {"AND", "OR", "FOR", "IN", "VS", "WITH", "FROM"}
+
+
+def span_of(token: Token, source: Source) -> Span:
+    start = token.start_pos or 0
+    return Span(source, start, start + len(token))
+
+
+@dataclass(slots=True)
+class _Open:
+    """An open bracket, or the file itself."""
+
+    token: Token | None
+    block: str | None  # the kind of statement whose lines it holds
+    base: int  # the nesting outside it
+    first: str | None = None  # how the current statement begins
+    prefixes: int = 0  # signs and powers that wait for their operand
+    loops: int = 0
+
+    @property
+    def nesting(self) -> int:
+        return self.base + self.prefixes + self.loops
+
+
+class Lines(PostLex):
+    """Passes on a line end only where it ends a statement. It never looks ahead, as the lexer forbids."""
+
+    always_accept = ("_NL", "RBRACE", "RPAR", "RSQB")
+
+    def __init__(self) -> None:
+        self.start(Source("", ""))
+
+    def start(self, source: Source) -> None:
+        self.source = source
+        self.previous: Token | None = None
+        self.open = [_Open(None, "FILE", 0)]
+        self._relations = 0
+
+    @property
+    def bracket(self) -> Token | None:
+        """The innermost bracket that is open and is no block."""
+        return None if self.open[-1].block else self.open[-1].token
+
+    def process(self, stream: Iterator[Token]) -> Iterator[Token]:
+        for token in stream:
+            scope = self.open[-1]
+            if token.type == "_NL" or (token.type == "SEMICOLON" and scope.block == "SEM"):
+                if scope.block and not self._continues():
+                    yield from self._end_statement(token)
+                continue
+            if token.type in ("RPAR", "RBRACE", "RSQB"):
+                yield from self._close(token)
+            else:
+                self._count(token)
+            yield token
+            self.previous = token
+        if self.open[-1].token is not None:
+            raise self.unclosed(self.open[-1].token)
+        if self.previous is not None:
+            yield from self._end_statement(Token("_NL", "", span_of(self.previous, self.source).end))
+
+    def unclosed(self, bracket: Token) -> InputError:
+        hint = f"Close it with `{_CLOSERS[bracket]}`."
+        return InputError(f"this `{bracket}` is never closed", span_of(bracket, self.source), hint)
+
+    def _continues(self) -> bool:
+        last = self.previous
+        if last is None or last.type in _STATEMENT_ENDS:
+            return False
+        return last.type in _JOINERS or not last.isalpha()
+
+    def _end_statement(self, at: Token) -> Iterator[Token]:
+        scope = self.open[-1]
+        if scope.first is not None:
+            end = Token("_NL", "", at.start_pos)
+            yield end
+            scope.first, scope.prefixes, scope.loops, self.previous = None, 0, 0, end
+
+    def _close(self, token: Token) -> Iterator[Token]:
+        opener = self.open[-1].token
+        if opener is None:
+            raise InputError(f"this `{token}` closes nothing", span_of(token, self.source), "Remove it.")
+        if _CLOSERS[opener] != token:
+            if self.open[-1].block:
+                raise InputError(f"this `{token}` closes nothing", span_of(token, self.source), "Remove it.")
+            raise self.unclosed(opener)
+        if self.open[-1].block:
+            yield from self._end_statement(token)
+        self.open.pop()
+
+    def _count(self, token: Token) -> None:
+        """Follow the nesting, and refuse a file whose text alone passes a limit."""
+        scope, kind = self.open[-1], token.type
+        scope.first = scope.first or kind
+        after_operand = self.previous is not None and self.previous.type in _OPERAND_ENDS
+        if kind in ("LPAR", "LBRACE", "LSQB"):
+            is_block = kind == "LBRACE" and scope.first in ("SEM", "STUDY") and self.previous != "="
+            self.open.append(_Open(token, scope.first if is_block else None, scope.nesting + 1))
+        elif kind == "CARET" or (kind in ("MINUS", "PLUS") and not after_operand):
+            scope.prefixes += 1
+        elif kind == "FOR":
+            scope.loops += 1
+        else:
+            if after_operand and kind not in _OPERAND_ENDS:
+                scope.prefixes = 0
+            if kind in ("RELATION", "EQUALS") and scope.first in ("NAME", "STRING") and len(self.open) == 1:
+                self._relations += 1
+                limits.RESTRICTIONS.check(self._relations, span_of(token, self.source))
+            return
+        limits.NESTING.check(self.open[-1].nesting, span_of(token, self.source))
