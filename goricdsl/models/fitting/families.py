@@ -52,7 +52,8 @@ def _logit(mu: FloatArray) -> FloatArray:
 
 
 def _logistic(eta: FloatArray) -> FloatArray:
-    return 1 / (1 + np.exp(-np.clip(eta, -300.0, 36.0)))
+    odds_against: FloatArray = np.exp(-np.clip(eta, -300.0, 36.0))
+    return 1 / (1 + odds_against)
 
 
 def _logistic_density(eta: FloatArray) -> FloatArray:

@@ -1,0 +1,187 @@
+"""The batched fits, against statsmodels, closed forms and linear programming."""
+
+import numpy as np
+import pytest
+import statsmodels.api as sm
+from numpy.testing import assert_allclose
+from scipy.optimize import linprog, minimize
+from scipy.stats import nbinom
+
+from goricdsl.models.fitting.batches import Designs, least_squares
+from goricdsl.models.fitting.families import FAMILIES, LINKS
+from goricdsl.models.fitting.irls import Problem, Status, solve, starting_point
+from goricdsl.models.fitting.negative_binomial import largest_theta, solve_with_theta
+
+pytestmark = pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.DomainWarning")
+
+PAIRS = [(family.name, link) for family in FAMILIES.values() for link in family.links]
+THETA = 2.0
+THEIR_FAMILIES = {
+    "normal": sm.families.Gaussian,
+    "binomial": sm.families.Binomial,
+    "poisson": sm.families.Poisson,
+    "negative_binomial": lambda link: sm.families.NegativeBinomial(link, alpha=1 / THETA),
+    "gamma": sm.families.Gamma,
+}
+THEIR_LINKS = {
+    "identity": "Identity",
+    "log": "Log",
+    "logit": "Logit",
+    "probit": "Probit",
+    "cloglog": "CLogLog",
+    "inverse": "InversePower",
+    "sqrt": "Sqrt",
+}
+
+
+def problem_of(family, link, design, y, weights=None, offset=None):
+    weights = np.ones((1, len(y))) if weights is None else weights
+    return Problem(
+        FAMILIES[family],
+        LINKS[link],
+        Designs.of(design, np.ones(len(y))),
+        np.asarray(y, dtype=float),
+        weights,
+        np.zeros(len(y)) if offset is None else offset,
+        np.full((len(weights), 1), THETA),
+    )
+
+
+def fit(problem, solver=solve):
+    solution = solver(problem, starting_point(problem.take(np.array([0]))))
+    return solution, problem.designs.coefficients(solution.coordinates, solution.null)
+
+
+def simulate(family, rng, rows=200):
+    design = np.column_stack([np.ones(rows), rng.uniform(-1, 1, (rows, 2))])
+    mu = design @ [4.0, 0.8, -0.5]
+    draw = {
+        "normal": lambda: rng.normal(mu, 0.5),
+        "binomial": lambda: rng.binomial(1, mu / 10),
+        "poisson": lambda: rng.poisson(mu),
+        "negative_binomial": lambda: rng.negative_binomial(THETA, THETA / (THETA + mu)),
+        "gamma": lambda: rng.gamma(5, mu / 5),
+    }
+    return design, draw[family]().astype(float)
+
+
+def frequencies(rng, resamples, rows):
+    return rng.multinomial(rows, np.full(rows, 1 / rows), resamples).astype(float)
+
+
+@pytest.mark.parametrize("name", LINKS)
+def test_a_link_has_its_inverse_and_derivative(name):
+    link, mu = LINKS[name], np.linspace(0.02, 0.98, 9)
+    eta = link.link(mu)
+    assert_allclose(link.inverse(eta), mu)
+    slope = (link.inverse(eta + 1e-6) - link.inverse(eta - 1e-6)) / 2e-6
+    assert_allclose(link.derivative(eta), slope, rtol=1e-6)
+
+
+@pytest.mark.parametrize(("family", "link"), PAIRS)
+def test_a_weighting_is_statsmodels_on_the_repeated_rows(family, link):
+    rng = np.random.default_rng(1)
+    design, y = simulate(family, rng)
+    offset, counts = rng.uniform(0, 0.02, len(y)), frequencies(rng, 3, len(y))
+    solution, found = fit(problem_of(family, link, design, y, counts, offset))
+    assert (solution.status == Status.CONVERGED).all()
+    theirs = THEIR_FAMILIES[family](getattr(sm.families.links, THEIR_LINKS[link])())
+    start = [theirs.link(y.mean()), 0, 0]
+    for each, ours in zip(counts, found, strict=True):
+        rows = np.repeat(np.arange(len(y)), each.astype(int))
+        expected = sm.GLM(y[rows], design[rows], theirs, offset=offset[rows]).fit(start, tol=1e-13)
+        assert_allclose(ours, expected.params, atol=1e-5 * expected.bse.max())
+
+
+@pytest.mark.parametrize("link", ["logit", "probit", "cloglog"])
+def test_a_fit_is_separated_when_a_linear_program_finds_a_direction(link):
+    rng = np.random.default_rng(2)
+    design = np.column_stack([np.ones(24), rng.normal(size=24), np.arange(24) % 3 == 0])
+    y = rng.binomial(1, 1 / (1 + np.exp(-design @ [0, 2.5, 1.5])))
+    counts = np.vstack([np.ones(24), frequencies(rng, 100, 24)])
+    solution, _ = fit(problem_of("binomial", link, design, y, counts))
+    signed = design * (2 * y - 1)[:, None]  # Konis (2007)
+    gains = [
+        -linprog(-rows.sum(axis=0), A_ub=-rows, b_ub=np.zeros(len(rows)), bounds=(-1, 1)).fun
+        for rows in (signed[each > 0] for each in counts)
+    ]
+    expected = np.where(np.array(gains) > 1e-9, Status.SEPARATED, Status.CONVERGED)
+    assert 5 < np.sum(expected == Status.SEPARATED) < 90
+    assert (solution.status[expected == Status.SEPARATED] == Status.SEPARATED).all()
+    family = sm.families.Binomial(getattr(sm.families.links, THEIR_LINKS[link])())
+    for each in counts[solution.status != expected]:  # a maximum so flat that it is as good as none
+        assert sm.GLM(y, design, family, freq_weights=each).fit(tol=1e-14).bse.max() > 500
+
+
+def test_one_extreme_row_is_no_separation():
+    design, y = simulate("binomial", np.random.default_rng(3))
+    _, without = fit(problem_of("binomial", "logit", design, y))
+    solution, found = fit(problem_of("binomial", "logit", np.vstack([design, [1, 1e4, 0]]), [*y, 1]))
+    assert solution.status[0] == Status.CONVERGED
+    assert_allclose(found, without, atol=1e-6)
+
+
+@pytest.mark.parametrize("link", FAMILIES["poisson"].links)
+def test_a_group_of_zero_counts_has_no_estimate(link):
+    design = np.column_stack([np.ones(8), np.arange(8) > 3])
+    solution, _ = fit(problem_of("poisson", link, design, [3, 1, 0, 2, 0, 0, 0, 0]))
+    assert solution.status[0] == Status.SEPARATED
+
+
+def test_a_mean_held_at_zero_by_the_identity_link_is_no_regular_fit():
+    design = np.column_stack([np.ones(6), np.arange(6)])
+    solution, _ = fit(problem_of("poisson", "identity", design, [0, 0, 0, 2, 9, 14]))
+    assert solution.status[0] == Status.AT_BOUND
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e9])
+@pytest.mark.parametrize("link", FAMILIES["gamma"].links)
+def test_fitted_means_do_not_depend_on_units(link, unit):
+    design, y = simulate("gamma", np.random.default_rng(4))
+    moved = design * [1, unit, 1] + [0, 0, 1e5]
+    _, plain = fit(problem_of("gamma", link, design, y))
+    _, scaled = fit(problem_of("gamma", link, moved, y * unit))
+    inverse = LINKS[link].inverse
+    assert_allclose(inverse(moved @ scaled[0]), unit * inverse(design @ plain[0]), rtol=1e-6)
+
+
+def test_theta_maximizes_the_likelihood():
+    rng = np.random.default_rng(5)
+    design, y = simulate("negative_binomial", rng)
+    counts = frequencies(rng, 3, len(y))
+    solution, found = fit(problem_of("negative_binomial", "log", design, y, counts), solve_with_theta)
+    for each, ours, theta in zip(counts, found, solution.theta, strict=True):
+
+        def loss(values, each=each):
+            shape = np.exp(values[-1])
+            return -each @ nbinom.logpmf(y, shape, shape / (shape + np.exp(design @ values[:-1])))
+
+        assert_allclose([*ours, *np.log(theta)], minimize(loss, [1, 0, 0, 0]).x, atol=1e-5)
+
+
+def test_counts_that_vary_too_little_get_the_poisson_fit():
+    y = np.array([4, 5, 4, 5, 8, 9, 9, 8.0])
+    design = np.column_stack([np.ones(8), np.arange(8) > 3])
+    solution, found = fit(problem_of("negative_binomial", "log", design, y), solve_with_theta)
+    assert solution.status[0] == Status.CONVERGED
+    assert_allclose(solution.theta, largest_theta(y), rtol=0.01)
+    assert_allclose(found[0], np.log([4.5, 8.5 / 4.5]))
+
+
+def test_least_squares_takes_one_matrix_a_resample():
+    rng = np.random.default_rng(6)
+    design, y = simulate("normal", rng, 30)
+    stack, counts = design * rng.uniform(0.5, 2, (4, 1, 3)), frequencies(rng, 4, 30)
+    found = least_squares(Designs.of(design, np.ones(30)).replaced(stack), y[None], counts)
+    expected = [sm.WLS(y, matrix, each).fit().params for matrix, each in zip(stack, counts, strict=True)]
+    assert_allclose(found[:, 0], expected)
+
+
+def test_a_resample_without_a_level_keeps_the_other_coefficients():
+    design, y = simulate("poisson", np.random.default_rng(7), 30)
+    wider = np.column_stack([design, np.arange(30) == 0])
+    counts = np.array([np.ones(30), np.arange(30) > 0])
+    linear = least_squares(Designs.of(wider, np.ones(30)), y[None], counts)[1, 0]
+    assert_allclose(linear, [*sm.OLS(y[1:], design[1:]).fit().params, np.nan])
+    _, found = fit(problem_of("poisson", "log", wider, y, counts))
+    assert_allclose(found[1], [*sm.GLM(y[1:], design[1:], sm.families.Poisson()).fit().params, np.nan])
