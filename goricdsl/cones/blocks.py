@@ -1,0 +1,92 @@
+"""Groups of inequalities that are independent of each other, in a form that spelling cannot change."""
+
+import numpy as np
+
+from goricdsl.arrays import FloatArray, IntArray
+
+UNCORRELATED = 1e-11
+"""Rows with a smaller correlation are taken as orthogonal."""
+
+MOST_SORTED = 2000
+"""Larger groups keep the order in which they came, since sorting needs the whole Gram matrix."""
+
+
+def orthogonal_groups(walls: FloatArray) -> list[IntArray]:
+    """Return the indices of the smallest groups of unit rows that are orthogonal to all other rows."""
+    groups = []
+    left = np.ones(len(walls), dtype=bool)
+    while left.any():
+        group = [int(left.argmax())]
+        left[group[0]], visited = False, 0
+        while visited < len(group) and left.any():
+            frontier = group[visited : visited + 256]
+            visited += len(frontier)
+            linked = left & (np.abs(walls[frontier] @ walls.T) > UNCORRELATED).any(axis=0)
+            group += np.flatnonzero(linked).tolist()
+            left &= ~linked
+        groups.append(np.sort(group))
+    return groups
+
+
+def span_ranks(groups: list[FloatArray], total: int) -> list[int]:
+    """Return the rank of each group, given that of all together, which was found without rounding."""
+    if total == sum(map(len, groups)):
+        return [len(group) for group in groups]
+    if len(groups) == 1:
+        return [total]
+    values = [np.linalg.svd(group, compute_uv=False) for group in groups]
+    owners = np.repeat(np.arange(len(groups)), [len(own) for own in values])
+    largest = np.argsort(-np.concatenate(values), kind="stable")[:total]
+    return [int(count) for count in np.bincount(owners[largest], minlength=len(groups))]
+
+
+def canonical(walls: FloatArray, rank: int) -> FloatArray:
+    """Return the same cone in `rank` coordinates, with an order and axes that only its shape decides.
+
+    The first `rank` rows are independent. A triangulation or a simulation then comes out the same for
+    every way of writing the hypothesis.
+    """
+    if len(walls) <= MOST_SORTED:
+        walls = walls[_shape_order(walls @ walls.T)]
+    if len(walls) > rank:
+        walls = walls[_basis_first(walls, rank)]
+    axes, triangle = np.linalg.qr(walls[:rank].T)
+    return np.asarray(walls @ (axes * np.where(np.diagonal(triangle) < 0, -1, 1)))
+
+
+def _shape_order(gram: FloatArray) -> IntArray:
+    """Order rows by their correlations with the rest: colour refinement (Weisfeiler and Leman 1968).
+
+    Where symmetry leaves rows alike, one of them is singled out and the refinement goes on.
+    """
+    count = len(gram)
+    affinity = gram + 0.618 * gram * gram
+    colours, classes = np.zeros(count, dtype=np.intp), 1
+    while classes < count:
+        signatures = affinity @ np.cos(np.sqrt(2 + 7.0 * colours))
+        order = np.lexsort((signatures, colours))
+        steps = (np.diff(colours[order]) > 0) | (np.diff(signatures[order]) > 1e-8)
+        if steps.sum() + 1 == classes:
+            steps[steps.argmin()] = True
+        colours[order] = np.append(0, np.cumsum(steps))
+        classes = int(steps.sum()) + 1
+    return np.argsort(colours)
+
+
+def _basis_first(walls: FloatArray, rank: int) -> IntArray:
+    """Return an order that starts with a well-conditioned basis, preferring earlier rows."""
+    axes = np.zeros((rank, walls.shape[1]))
+    remainders = np.ones(len(walls))  # squared distances from the span so far
+    chosen = []
+    for axis in range(rank):
+        if remainders.max() < 1e-10:  # too small to trust after so many subtractions
+            remainders = np.square(walls - (walls @ axes.T) @ axes).sum(axis=1)
+            remainders[chosen] = -np.inf
+        row = int((remainders >= 0.2371 * remainders.max()).argmax())
+        direction = walls[row] - (axes @ walls[row]) @ axes
+        direction -= (axes @ direction) @ axes
+        axes[axis] = direction / (np.linalg.norm(direction) or 1)
+        remainders -= (walls @ axes[axis]) ** 2
+        remainders[row] = -np.inf
+        chosen.append(row)
+    return np.concatenate([chosen, np.flatnonzero(np.isfinite(remainders))])

@@ -1,0 +1,106 @@
+"""Level probabilities by simulation, for the cones that no exact route reaches.
+
+Only a point's direction matters. Directions come in frames: the axes of a random rotation and their
+mirror images. A frame averages every polynomial of degree 3 or less over the sphere exactly (Genz and
+Monahan 1999), and frames are independent, so their spread gives an honest standard error.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from goricdsl.arrays import FloatArray
+from goricdsl.cones.nearest import Solver
+from goricdsl.cones.tableau import too_degenerate
+from goricdsl.progress import track
+from goricdsl.randomness import stream
+
+BATCH_ENTRIES = 2**20
+"""The most numbers in one batch of points or slacks."""
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Level probabilities, and rows whose cross-product is the covariance of their error."""
+
+    probabilities: FloatArray
+    errors: FloatArray
+
+
+def simulated_levels(walls: FloatArray, precision: float, seed: int) -> Estimate:
+    """Return π_0 … π_q for the cone `walls @ z >= 0`, with at most this standard error of their mean."""
+    count, rank = walls.shape
+    rng, solver = stream(seed, "levels"), Solver(walls, independent=count == rank)
+    at_once = max(1, min(BATCH_ENTRIES // (2 * rank * count), 2000 // rank))
+    batches: list[FloatArray] = []
+    done, wanted, shown = 0, int(np.clip(3200 // rank, 16, 64)), 0.0
+    with track("Simulating a penalty", 1) as advance:
+        while True:
+            while done < wanted:
+                frames = min(at_once, wanted - done)
+                batches.append(_tally(walls, solver, _frames(rng, frames, rank)))
+                share = (1 - shown) * frames / (1.5 * wanted - done)
+                done, shown = done + frames, shown + share
+                advance(share)
+            estimate = _controlled(np.concatenate(batches))
+            excess = float(np.linalg.norm(estimate.errors @ np.arange(rank + 1))) / precision
+            if excess <= 1:
+                return estimate
+            wanted = int(done * min(1.1 * excess**2, 16)) + 1
+
+
+def _frames(rng: "np.random.Generator", count: int, rank: int) -> FloatArray:
+    axes = np.linalg.qr(rng.standard_normal((count, rank, rank)))[0].mT
+    return np.concatenate([axes, -axes], axis=1)
+
+
+def _tally(walls: FloatArray, solver: Solver, frames: FloatArray) -> FloatArray:
+    """Return for each frame its share of faces of each dimension, and last a control with mean 0.
+
+    On a face of dimension j, the squared length of a projected unit vector has mean j / q. That length
+    varies smoothly, so it tells the mean dimension far better than the count itself.
+    """
+    count, size, rank = frames.shape
+    steps, active = solver.solve(-frames.reshape(-1, rank) @ walls.T)
+    if np.isnan(steps).any():
+        raise too_degenerate()
+    cells = np.repeat(np.arange(count), size) * (rank + 1) + rank - active
+    shares = np.bincount(cells, minlength=count * (rank + 1)).reshape(count, -1) / size
+    control = rank * np.einsum("ij,ij->i", steps, steps) - active
+    return np.column_stack([shares, control.reshape(count, size).mean(axis=1)])
+
+
+def _controlled(tallies: FloatArray) -> Estimate:
+    """Return the regression estimate of the shares at a control of 0 (Lavenberg and Welch 1981)."""
+    count, means = len(tallies), tallies.mean(axis=0)
+    shares, control = tallies[:, :-1] - means[:-1], tallies[:, -1] - means[-1]
+    spread = max(float(control @ control), 1e-20)
+    slopes = control @ shares / spread
+    residuals = shares - np.outer(control, slopes)
+    factor = np.sqrt((1 / count + means[-1] ** 2 / spread) / (count - 2))
+    return Estimate(means[:-1] - slopes * means[-1], factor * np.linalg.qr(residuals, mode="r"))
+
+
+def simulated_interior(walls: FloatArray, precision: float, seed: int) -> tuple[float, float]:
+    """Return the chance that `walls @ z >= 0`, and its standard error, which is at most `precision`.
+
+    This needs no projections. A point and its mirror image cannot both lie inside, so a pair is one
+    trial with twice the chance.
+    """
+    rng, (count, rank) = stream(seed, "interior"), walls.shape
+    size = max(256, BATCH_ENTRIES // 4 // rank)
+    hits, pairs, shown = 0, 0, 0.0
+    with track("Simulating a penalty", 1) as advance:
+        while True:
+            points = rng.standard_normal((size, rank))
+            points *= np.sign(points @ walls[0])[:, None]
+            for start in range(1, count, 16):
+                points = points[(walls[start : start + 16] @ points.T >= 0).all(axis=0)]
+            hits, pairs = hits + len(points), pairs + size
+            cautious = (hits + 1) / (pairs + 2)  # so that a rare event, never seen, still has an error
+            error = float(np.sqrt(cautious * (1 - cautious) / pairs)) / 2
+            if error <= precision:
+                return hits / pairs / 2, error
+            share = max(shown, (precision / error) ** 2)
+            advance(share - shown)
+            shown = share

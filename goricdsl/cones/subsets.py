@@ -1,0 +1,168 @@
+"""Level probabilities of linearly independent inequalities, from the orthant chances of all subsets.
+
+Kudô (1963): with C the Gram matrix of the rows, and f_A(S) the chance that a centred normal vector
+with precision A[S, S] is positive, π_j = Σ over |S| = j of f_{C⁻¹}(S) · f_C(not S). Each f follows from
+those of subsets two smaller by one integral (Schläfli 1858; Plackett 1954).
+"""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from math import comb
+
+import numpy as np
+
+from goricdsl.arrays import FloatArray, IntArray
+from goricdsl.cones.quadrature import gauss_legendre
+from goricdsl.progress import Advance
+
+AIM = 1e-10
+"""Nodes are added until the even and the odd probabilities each sum to ½ this closely."""
+
+ACCEPTED = 1e-8
+"""The most by which they may miss, where rounding keeps more nodes from helping."""
+
+CHUNK_ENTRIES = 2**15
+"""Subsets are worked in chunks whose arrays stay in the processor's cache."""
+
+
+def work(rows: int) -> int:
+    """Return the number of terms in the integrals for this many rows: one for each pair in each subset."""
+    return int(comb(rows, 2) * 2 ** max(rows - 2, 0))
+
+
+def parity_error(probabilities: FloatArray) -> float:
+    """Return how far the even and the odd probabilities are from summing to ½ (Shapiro 1985)."""
+    halves = probabilities[..., ::2].sum(axis=-1), probabilities[..., 1::2].sum(axis=-1)
+    return float(np.abs(np.array(halves) - 0.5).max())
+
+
+def independent_levels(walls: FloatArray, advance: Advance = lambda amount: None) -> FloatArray | None:
+    """Return π_0 … π_q for each of a stack of q independent unit rows; None if the self-check fails."""
+    size = walls.shape[1]
+    if size <= 3:
+        advance(len(walls) * work(size))
+        return _closed_form(walls)
+    left, singular, _ = np.linalg.svd(walls, full_matrices=False)
+    if singular.min() < 1e-7:
+        return None
+    duals = left / singular[:, None, :]
+    duals /= np.linalg.norm(duals, axis=2, keepdims=True)
+    grams = np.concatenate([duals @ duals.mT, walls @ walls.mT])
+    spectra = np.linalg.eigvalsh(grams)
+    low, high = spectra[:, 0] * 0.999, spectra[:, -1] * 1.001
+    if low.min() <= 0:
+        return None
+    nodes = int(6 + 1.4 * np.log(high / low).max())
+    error = np.inf
+    for attempt in range(4):
+        chances = _orthant_chances(grams, low, high, nodes, advance if attempt == 0 else lambda amount: None)
+        products = chances[: len(walls)] * chances[len(walls) :, ::-1]
+        levels = products @ (np.bitwise_count(np.arange(2**size))[:, None] == np.arange(size + 1))
+        previous, error = error, parity_error(levels)
+        if not AIM < error < previous / 4:
+            break
+        nodes += nodes // 2
+    return levels if error <= ACCEPTED else None
+
+
+def _closed_form(walls: FloatArray) -> FloatArray | None:
+    """Return the probabilities for up to three rows, from the angles between them (Kudô 1963)."""
+    count, size = walls.shape[:2]
+    if size < 2:
+        return np.full((count, size + 1), 1 / (size + 1))
+    if size == 2:
+        apex = _angles(walls[:, 0], walls[:, 1]) / (2 * np.pi)
+        return np.column_stack([apex, np.full(count, 0.5), 0.5 - apex])
+    left, singular, _ = np.linalg.svd(walls, full_matrices=False)
+    if singular.min() < 1e-7:
+        return None
+    duals = left / singular[:, None, :]
+    both = np.stack([walls, np.pad(duals, ((0, 0), (0, 0), (0, walls.shape[2] - 3)))])
+    both /= np.linalg.norm(both, axis=3, keepdims=True)
+    top, apex = 0.5 - _angles(both, both[:, :, [1, 2, 0]]).sum(axis=2) / (4 * np.pi)
+    return np.column_stack([apex, 0.5 - top, 0.5 - apex, top])
+
+
+def _angles(first: FloatArray, second: FloatArray) -> FloatArray:
+    """Return the angles between unit vectors, accurate near 0 and π too, as the arccosine is not."""
+    apart, along = np.linalg.norm(first - second, axis=-1), np.linalg.norm(first + second, axis=-1)
+    return np.asarray(2 * np.arctan2(apart, along))
+
+
+def _orthant_chances(
+    grams: FloatArray, low: FloatArray, high: FloatArray, nodes: int, advance: Advance
+) -> FloatArray:
+    """Return f_A(S) for each matrix A and each subset S, indexed by its bits.
+
+    A's eigenvalues lie between `low` and `high`. The path from a multiple of I to one of A is
+    (A - low) + w (high - A), for w from 1 down to low / high. As a function of log w the integrand has
+    no singularity within π of the real line, so the nodes needed grow only with log(high / low).
+    """
+    count, size = grams.shape[:2]
+    places, weights, running = gauss_legendre(nodes)
+    span = np.log(low / high)[:, None]
+    path = np.exp(span * places)
+    integrate = np.column_stack([running.T, weights]) / (2 * np.pi)
+    chances = np.tile(0.5 ** np.bitwise_count(np.arange(2**size)), (count, 1))
+    along = {0: np.ones((count, 1, nodes)), 1: np.full((count, size, nodes), 0.5)}
+    for order in range(2, size + 1):
+        masks, members, smaller = _subsets(size, order)
+        below, here = along.pop(order - 2), np.empty((count, len(masks), nodes))
+        for stack, part in _chunks(count, len(masks), nodes * smaller.shape[1]):
+            blocks = grams[stack][:, members[part, :, None], members[part, None, :]]
+            rates = _angle_rates(blocks, low[stack], high[stack], path[stack])
+            slopes = np.einsum("bspn,bspn->bsn", rates, below[stack].take(smaller[part], axis=1))
+            integrals = 0.5**order + (slopes @ integrate) * span[stack, None]
+            here[stack, part], chances[stack, masks[part]] = integrals[..., :-1], integrals[..., -1]
+            advance(rates.size / nodes / 2)
+        along[order] = here
+    return chances
+
+
+def _angle_rates(blocks: FloatArray, low: FloatArray, high: FloatArray, path: FloatArray) -> FloatArray:
+    """Return d arcsin ρ_ij / d log w for each matrix, subset, pair and node; ρ is the inverse's correlation."""
+    order = blocks.shape[-1]
+    first, second = _pairs(order)
+    values, vectors = np.linalg.eigh(blocks)
+    moving = (high[:, None, None] - values)[..., None] * path[:, None, None, :]
+    inverse = 1 / ((values - low[:, None, None])[..., None] + moving)
+    falling = moving * inverse * inverse  # minus the derivative of `inverse`
+    squares, products = vectors * vectors, vectors.take(first, axis=2) * vectors.take(second, axis=2)
+    variances = squares @ inverse
+    decay = (squares @ falling) / (2 * variances)
+    covariances = products @ inverse
+    rates = decay.take(first, axis=2)
+    rates += decay.take(second, axis=2)
+    rates *= covariances
+    rates -= products @ falling
+    minors = variances.take(first, axis=2)
+    minors *= variances.take(second, axis=2)
+    minors -= np.square(covariances, out=covariances)
+    with np.errstate(invalid="ignore", divide="ignore"):  # the self-check catches what rounding spoils
+        rates /= np.sqrt(minors, out=minors)
+    return np.asarray(rates)
+
+
+def _chunks(matrices: int, subsets: int, entries: int) -> Iterator[tuple[slice, slice]]:
+    at_once = max(1, CHUNK_ENTRIES // entries)
+    stacked = max(1, at_once // subsets)
+    for matrix in range(0, matrices, stacked):
+        for subset in range(0, subsets, at_once):
+            yield slice(matrix, matrix + stacked), slice(subset, subset + at_once)
+
+
+@lru_cache(maxsize=32)
+def _pairs(order: int) -> tuple[IntArray, IntArray]:
+    first, second = np.triu_indices(order, 1)
+    return first, second
+
+
+@lru_cache(maxsize=64)
+def _subsets(size: int, order: int) -> tuple[IntArray, IntArray, IntArray]:
+    """Return the subsets of one order: their bits, their members, and their places without each pair."""
+    orders = np.bitwise_count(np.arange(2**size))
+    masks = np.flatnonzero(orders == order)
+    members = np.nonzero(masks[:, None] >> np.arange(size) & 1)[1].reshape(-1, order)
+    first, second = _pairs(order)
+    places = np.cumsum(orders == order - 2) - 1
+    return masks, members, places[masks[:, None] - (1 << members[:, first]) - (1 << members[:, second])]
