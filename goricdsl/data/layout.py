@@ -1,0 +1,251 @@
+"""From rows of cells to a table: the header, comments, notes below the data, and rows of the wrong length."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from goricdsl.data.header import Shape, find_header, rows_of_units, shape_of
+from goricdsl.data.notation import is_missing, is_number
+from goricdsl.data.options import ReadOptions
+from goricdsl.data.records import COLUMNS, SPACES, Record
+from goricdsl.data.words import BLANK, folded, quoted
+from goricdsl.errors import InputError, counted, listed
+
+SAMPLE = 200  # rows from which the layout is judged
+
+_RULE = re.compile(r"```\w*|~~~\w*|[-=+|: ]*[-=]{3}[-=+|: ]*")  # a fence or a ruled line
+_NAME_THEM = 'Add a line of names, or give them: data "..." with columns = {a, b, c}'
+
+
+@dataclass(frozen=True, slots=True)
+class Source:
+    """What rows of cells came from."""
+
+    name: str
+    unit: str  # "line", or "sheet Data, row"
+    options: ReadOptions
+    separator: str | None = None  # None for a sheet
+
+    def place(self, line: int) -> str:
+        return f"{self.name}, {self.unit} {line}"
+
+    def skipped(self, lines: Sequence[int], what: str) -> list[str]:
+        """Return a note such as "Skipped lines 1 and 2: a title.", if there are any lines."""
+        if not lines:
+            return []
+        unit = self.unit.split()[-1] + "s" * (len(lines) > 1)
+        return [f"Skipped {unit} {listed([str(line) for line in lines], most=5)}: {what}."]
+
+
+@dataclass(frozen=True, slots=True)
+class Grid:
+    """Rows that all have one cell for each name. A column without a name has an empty one."""
+
+    names: list[str]
+    rows: list[Record]
+    notes: list[str]
+    is_shifted: bool = False  # the header has no cell for R's row names
+
+
+def arrange(records: Iterable[Record], source: Source) -> Grid:
+    """Return the table among the records, or raise an error where it could be read in two ways."""
+    rows, comments = _without_comments(records)
+    if not rows:
+        raise InputError(f"{source.name} has no rows of data", hint="Check that it was saved in full.")
+    shape = shape_of(rows[:SAMPLE])
+    header, above, body = _parted(rows, comments, shape, source)
+    notes = source.skipped([row.line for row in above], "text above the table")
+    notes += source.skipped([row.line for row in comments if row.line != header.line], "comments")
+    units = rows_of_units(body, shape) if header.line else 0
+    notes += source.skipped([row.line for row in body[:units]], "units or descriptions of the columns")
+    body, below = _without_footer(body[units:])
+    notes += source.skipped([row.line for row in below], "text below the table")
+    body, repeated = _without_repeats(body, header, source)
+    notes += source.skipped([row.line for row in repeated], "the header again")
+    if not body:
+        raise InputError(f"{source.name} has column names but no rows of data", hint="Check the export.")
+    is_shifted = _lacks_row_name_cell(header, body, source)
+    names = [""] * is_shifted + header.cells
+    notes += _even_out(body, names, source)
+    return Grid(names, body, notes, is_shifted)
+
+
+def _without_comments(records: Iterable[Record]) -> tuple[list[Record], list[Record]]:
+    rows, comments, hashed = [], [], []
+    for record in records:
+        cells = record.cells
+        cells[:] = [cell.strip(BLANK) for cell in cells]
+        first = cells[0] or next(filter(None, cells), "")
+        if record.is_comment:
+            comments.append(record)
+        elif first and not (first[0] in "`~-=+|:" and _is_rule(cells)):
+            rows.append(record)
+            if cells[0].startswith("#") and len(first) > 1 and not is_missing(first):
+                hashed.append(record)
+    if hashed and 2 * len(hashed) < len(rows):  # more would be values, such as #1 and #2
+        lines = {record.line for record in hashed}
+        rows, comments = [row for row in rows if row.line not in lines], sorted(comments + hashed)
+    return rows, comments
+
+
+def _is_rule(cells: Sequence[str]) -> bool:
+    return _RULE.fullmatch(" ".join(cells).strip()[:500]) is not None
+
+
+def _parted(
+    rows: list[Record], comments: Sequence[Record], shape: Shape, source: Source
+) -> tuple[Record, list[Record], list[Record]]:
+    """Return the header, the rows above it and the rows below. A header at line 0 is not the file's."""
+    if source.options.columns:
+        return _parted_by_option(rows, shape, source)
+    position = find_header(rows, shape)
+    earlier = [row for row in comments if row.line < rows[0].line]
+    if earlier and (position is None or shape.is_data(rows[position])):
+        cells = earlier[-1].cells
+        cells = cells[1:] if cells[0] == "#" and len(cells) > shape.width else cells
+        if len(cells) == shape.width and all(cells) and not any(map(is_number, cells)):
+            return Record(earlier[-1].line, cells), [], rows
+    if position is None:
+        first = next((row for row in rows if shape.is_data(row)), rows[0])
+        message = f"{source.place(first.line)}: the data start without a line that names the columns"
+        raise InputError(message, hint=_NAME_THEM)
+    return rows[position], rows[:position], rows[position + 1 :]
+
+
+def _parted_by_option(
+    rows: list[Record], shape: Shape, source: Source
+) -> tuple[Record, list[Record], list[Record]]:
+    names = list(source.options.columns)
+    for i, row in enumerate(rows[:SAMPLE]):
+        if _same(row.cells, names):
+            if any(map(shape.is_data, rows[:i])) and all(map(shape.is_full, rows[:i])):
+                break
+            return row, rows[:i], rows[i + 1 :]
+
+    def is_heading(row: Record) -> bool:
+        is_title = len(row.cells) == 1 < len(names) and not is_number(row.cells[0])
+        return not shape.is_data(row) and (is_title or shape.words_in(row) > 0)
+
+    start = next((i for i, row in enumerate(rows) if not is_heading(row)), len(rows))
+    margin = min((next(i for i, cell in enumerate(row.cells) if cell) for row in rows[start:]), default=0)
+    margin = min(margin, max(shape.width - len(names), 0))
+    return Record(0, [""] * margin + names), rows[:start], rows[start:]
+
+
+def _same(cells: Sequence[str], names: Sequence[str]) -> bool:
+    return [folded(cell) for cell in cells if cell] == [folded(name) for name in names if name]
+
+
+def _without_footer(body: list[Record]) -> tuple[list[Record], list[Record]]:
+    """Part from the body its last rows, if each is a lone remark such as `Source: the lab`."""
+    end = len(body)
+    width = max((sum(map(bool, row.cells)) for row in body[:SAMPLE]), default=0)
+    while width > 1 and end > max(len(body) - 20, 1):
+        row = body[end - 1]
+        filled = [(i, cell) for i, cell in enumerate(row.cells) if cell]
+        column, text = filled[0]
+        if len(filled) > 1 or is_number(text) or is_missing(text):
+            break
+        if any(other.cells[column : column + 1] == [text] for other in body[: min(end - 1, SAMPLE)]):
+            break
+        end -= 1
+    for start in range(end, len(body)):
+        text = "".join(body[start].cells)
+        if body[start].line > body[start - 1].line + 1 or ":" in text or text.count(" ") > 1:
+            return body[:start], body[start:]
+    return body, []
+
+
+def _without_repeats(body: list[Record], header: Record, source: Source) -> tuple[list[Record], list[Record]]:
+    names = [name for name in header.cells if name]
+    last = names[-1].lower() if names else ""
+    if is_number(last):
+        return body, []
+    repeated = [row for row in body if _last(row.cells).lower() == last and _same(row.cells, names)]
+    if repeated and not source.options.columns:
+        given = ", ".join(quoted(name) for name in names[:20]) + ", ..." * (len(names) > 20)
+        hint = (
+            "If a second table starts there, save it as a file of its own. If the same table goes on, delete "
+            f'the line, or write: data "..." with columns = {{{given}}}'
+        )
+        raise InputError(f"{source.place(repeated[0].line)} repeats the names of the columns", hint=hint)
+    lines = {row.line for row in repeated}
+    return [row for row in body if row.line not in lines] if lines else body, repeated
+
+
+def _last(cells: Sequence[str]) -> str:
+    return cells[-1] or next(filter(None, reversed(cells)))
+
+
+def _lacks_row_name_cell(header: Record, body: Sequence[Record], source: Source) -> bool:
+    """Tell whether each row starts with a name of its own, as from R's `write.table`."""
+    width = len(header.cells) + 1
+    if not header.line or not header.cells[0] or any(len(row.cells) != width for row in body):
+        return False
+    if len({row.cells[0] for row in body}) < len(body) or not any(row.cells[-1] for row in body):
+        return False
+    if source.separator != ",":
+        return True
+    # Between commas, the cell too many may be the decimals of a number
+    cells = [row.cells for row in body[:SAMPLE]]
+    if any("." in cell and is_number(cell) for row in cells for cell in row):
+        return True
+    return not any(
+        all(row[i][-1:].isdecimal() and row[i + 1].isdecimal() for row in cells) for i in range(width - 1)
+    )
+
+
+def _even_out(body: Sequence[Record], names: Sequence[str], source: Source) -> list[str]:
+    """Give each row one cell for each name, where that moves no value to another column."""
+    width = len(names)
+    named = max((i + 1 for i, name in enumerate(names) if name), default=0)
+    uneven = [row for row in body if len(row.cells) != width]
+    for row in uneven:
+        if any(row.cells[width:]):
+            raise _ragged(row, named, source)
+    short = [row for row in uneven if len(row.cells) < named]
+    is_triangle = len(body) > 1 and all(
+        len(row.cells) == len(body[0].cells) + i for i, row in enumerate(body)
+    )
+    is_triangle = is_triangle and named - len(body[0].cells) > len(body) - 2 and len(body[0].cells) > 2
+    if short and not (is_triangle or "" in source.options.missing or _lack_remarks(short, body, source)):
+        raise _ragged(short[0], named, source)
+    for row in uneven:
+        row.cells[:] = (row.cells + [""] * width)[:width]
+    if not short or is_triangle:
+        return []
+    return [f"The last cells of {counted(len(short), 'line')} are absent, and count as missing."]
+
+
+def _lack_remarks(short: Sequence[Record], body: Sequence[Record], source: Source) -> bool:
+    """Tell whether short rows lack only columns of occasional remarks."""
+    if source.separator in (SPACES, COLUMNS):
+        return False
+    start = min(len(row.cells) for row in short)
+    remarks = [row.cells[start:] for row in body if any(row.cells[start:])]
+    return 2 * len(remarks) <= len(body) and not any(is_number(cell) for cells in remarks for cell in cells)
+
+
+def _ragged(row: Record, width: int, source: Source) -> InputError:
+    count = len(row.cells)
+    names = "the header has" if not source.options.columns else "`columns` gives"
+    message = f"{source.place(row.line)} has {counted(count, 'cell')}, but {names} {counted(width, 'name')}"
+    if count < width:
+        hint = (
+            "Fill each gap with NA. If only the last cells of such lines are missing, write: "
+            'data "..." with missing = {""}'
+        )
+    elif source.separator == ",":
+        hint = "Put quotation marks around a cell that holds a comma, a decimal comma too."
+    else:
+        hint = "Name every column, and put quotation marks around a cell that holds the separator."
+    if source.separator and not source.options.separator:
+        hint += (
+            f'\nThe cells seem to be separated by {described(source.separator)}; else add `separator = ";"`.'
+        )
+    return InputError(message, hint=hint)
+
+
+def described(separator: str) -> str:
+    names = {",": "commas", ";": "semicolons", "\t": "tabs", SPACES: "spaces", COLUMNS: "runs of spaces"}
+    return names.get(separator, quoted(separator))

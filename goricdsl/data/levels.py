@@ -1,0 +1,186 @@
+"""A column as a factor: which cells are the same level, and in which order the levels come."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from math import isnan
+
+import numpy as np
+
+from goricdsl.arrays import IntArray
+from goricdsl.data.notation import number
+from goricdsl.data.values import Values
+from goricdsl.data.words import alphabetical, composed, folded, quoted, spelt
+from goricdsl.errors import listed
+
+_EXACT = 2.0**53  # from here on, different whole numbers share a float
+
+
+@dataclass(frozen=True, eq=False)
+class Coding:
+    """Every level of a column in the whole file, in order, and each row's position among them."""
+
+    levels: tuple[str, ...]
+    codes: IntArray
+    numbers: tuple[float, ...]  # the number or code behind each level, or NaN
+    declared: tuple[int, ...] = ()  # the levels that count even if no row has them
+    aliases: Mapping[str, int] = field(default_factory=dict)  # further spellings, folded
+    warnings: Mapping[int, str] = field(default_factory=dict)
+
+    def find(self, text: str) -> int | None:
+        exact, loose, by_number = self._lookups
+        for matches in (
+            exact.get(composed(text)),
+            loose.get(folded(text)),
+            by_number.get(number(text.strip())),
+        ):
+            if matches:
+                return matches[0] if len(matches) == 1 else None
+        return self.aliases.get(folded(text))
+
+    @cached_property
+    def _lookups(self) -> tuple[dict[str, list[int]], dict[str, list[int]], dict[float, list[int]]]:
+        loose, by_number = defaultdict(list), defaultdict(list)
+        for position, (level, value) in enumerate(zip(self.levels, self.numbers, strict=True)):
+            loose[folded(level)].append(position)
+            if abs(value) < _EXACT:
+                by_number[value].append(position)
+        return {level: [position] for position, level in enumerate(self.levels)}, loose, by_number
+
+    def ordered(self, order: Sequence[str]) -> "Coding":
+        """Return the coding with the levels of `order` first, as the only declared ones."""
+        levels, numbers, first = list(self.levels), list(self.numbers), []
+        for text in order:
+            position = self.find(text)
+            if position is None:
+                position = len(levels)
+                levels.append(composed(text))
+                numbers.append(number(text))
+            first.append(position)
+        sequence = list(dict.fromkeys([*first, *range(len(levels))]))
+        moved = np.append(np.argsort(sequence), -1).astype(np.intp)
+        return Coding(
+            tuple(levels[old] for old in sequence),
+            moved[self.codes],
+            tuple(numbers[old] for old in sequence),
+            tuple(range(len(set(first)))),
+            {alias: int(moved[old]) for alias, old in self.aliases.items()},
+            {int(moved[old]): warning for old, warning in self.warnings.items()},
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Factor:
+    """The levels that occur in a frame's rows. `codes` index them, with -1 for a missing value."""
+
+    name: str
+    codes: IntArray
+    levels: tuple[str, ...]
+    absent: tuple[str, ...]  # declared, by `factor` or by the file, but in no row
+    all_levels: tuple[str, ...]
+    warnings: tuple[str, ...]
+    _coding: Coding = field(repr=False)
+    _positions: Mapping[int, int] = field(repr=False)
+
+    def find(self, text: str) -> int | None:
+        """Return the index in `levels`: by spelling, else ignoring case and spaces, else as a number."""
+        position = self._coding.find(text)
+        return None if position is None else self._positions.get(position)
+
+
+def factor_of(name: str, coding: Coding, rows: IntArray | None, ruled_out: frozenset[int]) -> Factor:
+    """Return the factor in some rows, at a cost that does not grow with the whole file."""
+    codes = coding.codes if rows is None else coding.codes[rows]
+    if len(coding.levels) <= 8 * len(codes):
+        occurs = np.bincount(codes + 1, minlength=1)[1:] > 0
+        present = np.flatnonzero(occurs)
+        local = np.append(np.cumsum(occurs) - 1, -1)[codes]
+    else:
+        present = np.unique(codes[codes >= 0])
+        local = np.where(codes < 0, -1, np.searchsorted(present, codes))
+    positions = {old: new for new, old in enumerate(present.tolist())}
+    absent = [old for old in coding.declared if old not in positions and old not in ruled_out]
+    return Factor(
+        name,
+        local.astype(np.intp, copy=False),
+        tuple(coding.levels[old] for old in positions),
+        tuple(coding.levels[old] for old in absent),
+        tuple(coding.levels[old] for old in sorted([*positions, *absent])),
+        tuple(coding.warnings[old] for old in positions if old in coding.warnings),
+        replace(coding, codes=codes[:0]) if len(coding.levels) < 100 else coding,
+        positions,
+    )
+
+
+def coding_of(name: str, values: Values, words: frozenset[str]) -> Coding:
+    """Return the levels of a column. `words` are those of the .hyp file, which can keep spellings apart."""
+    if values.texts is None or values.labels:
+        return _of_numbers(values)
+    coding = _of_texts(name, values, frozenset(map(composed, words)))
+    return coding.ordered(values.texts.order) if values.texts.order else coding
+
+
+def _of_numbers(values: Values) -> Coding:
+    numbers = np.union1d(values.numbers[~values.missing], list(values.labels))
+    codes = np.where(values.missing, -1, np.searchsorted(numbers, values.numbers))
+    names = [composed(values.labels.get(value, "")) or spelt(value) for value in numbers.tolist()]
+    uses = Counter(names)
+    levels = [n if uses[n] == 1 else f"{n} ({spelt(v)})" for n, v in zip(names, numbers, strict=True)]
+    declared = np.flatnonzero(np.isin(numbers, list(values.labels))) if values.texts is None else codes[:0]
+    return Coding(tuple(levels), codes, tuple(numbers.tolist()), tuple(declared.tolist()))
+
+
+def _of_texts(name: str, values: Values, words: frozenset[str]) -> Coding:
+    assert values.texts is not None
+    texts, rows = values.texts.distinct, values.texts.codes
+    counts = np.bincount(rows[~values.missing], minlength=len(texts))
+    numbers = np.full(len(texts), np.nan)
+    numbers[rows] = values.numbers
+    spellings: dict[int, str] = {}
+    sizes: Counter[str] = Counter()
+    number_of: dict[str, float] = {}
+    for i in np.flatnonzero(counts).tolist():
+        value = float(numbers[i])
+        spelling = spelt(value) if values.is_numeric and abs(value) < _EXACT else composed(texts[i])
+        spellings[i], number_of[spelling] = spelling, value
+        sizes[spelling] += int(counts[i])
+
+    level_of, warnings = _merged(name, sizes, words)
+    levels = sorted(set(level_of.values()), key=lambda level: _rank(level, number_of[level]))
+    position = {level: i for i, level in enumerate(levels)}
+    moved = np.full(len(texts), -1, dtype=np.intp)
+    moved[list(spellings)] = [position[level_of[spelling]] for spelling in spellings.values()]
+    return Coding(
+        tuple(levels),
+        moved[rows],
+        tuple(number_of[level] for level in levels),
+        aliases={folded(texts[i]): int(moved[i]) for i in spellings if texts[i] != spellings[i]},
+        warnings={position[level]: warning for level, warning in warnings.items()},
+    )
+
+
+def _rank(level: str, value: float) -> tuple[bool, float, tuple[str, str, str]]:
+    return isnan(value), 0.0 if isnan(value) else value, alphabetical(level)
+
+
+def _merged(name: str, sizes: Counter[str], words: frozenset[str]) -> tuple[dict[str, str], dict[str, str]]:
+    """Return the level of each spelling, and a warning for each level that has look-alikes."""
+    groups = defaultdict(list)
+    for spelling in sizes:
+        groups[folded(spelling)].append(spelling)
+    level_of, warnings = {spelling: spelling for spelling in sizes}, {}
+    for group in (sorted(group, key=alphabetical) for group in groups.values() if len(group) > 1):
+        named = [spelling for spelling in group if spelling in words]
+        opening = f"In {quoted(name)}, {listed([quoted(spelling) for spelling in group])}"
+        if len(named) < 2:
+            level = named[0] if named else max(group, key=sizes.__getitem__)
+            level_of.update(dict.fromkeys(group, level))
+            warnings[level] = (
+                f"{opening} differ only in case or spacing, and are merged into {quoted(level)}. "
+                "To keep them apart, name more than one of them in the .hyp file."
+            )
+        elif len(named) < len(group):
+            stray = next(spelling for spelling in group if spelling not in named)
+            warnings[stray] = f"{opening} differ only in case or spacing, and are kept as separate levels."
+    return level_of, warnings
