@@ -1,0 +1,1 @@
+"""Mixed models: `model.py` knows the names, and the other modules work on bare arrays."""
