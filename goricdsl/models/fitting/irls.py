@@ -4,6 +4,7 @@ Nelder and Wedderburn (1972), with the step halving of Marschner (2011). The fit
 themselves is a batch of one.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import IntEnum
 
@@ -14,9 +15,17 @@ from goricdsl.models.fitting.batches import Designs, null_projections
 from goricdsl.models.fitting.families import Family, Link
 
 MOST_ITERATIONS = 200
+_PATIENCE = 30  # iterations, after which every other step is short: that ends a swing around the maximum
 _MOST_HALVINGS = 40
 _TOLERANCE = 1e-11  # on the squared length of a step, in standard errors
 _EDGE = 1e-8  # a mean this near to 0 or 1 has reached it. Above _TOLERANCE, so that no run-off converges
+
+# Observed over expected information, from (y, μ, θ). With long-tailed outcomes the two differ so much
+# that scoring crawls, where Newton's method does not.
+_OBSERVED: dict[tuple[str, str], Callable[[FloatArray, FloatArray, FloatArray], FloatArray]] = {
+    ("gamma", "log"): lambda y, mu, theta: y / mu,
+    ("negative_binomial", "log"): lambda y, mu, theta: (y + theta) / (mu + theta),
+}
 
 
 class Status(IntEnum):
@@ -106,8 +115,10 @@ def solve(problem: Problem, start: FloatArray) -> Solution:
     status = np.full(count, Status.NOT_CONVERGED, dtype=np.intp)
     solution = Solution(coordinates, status, problem.theta, null)
     active, now = np.arange(count), predict(problem, coordinates)
-    for _ in range(MOST_ITERATIONS):
+    for iteration in range(MOST_ITERATIONS):
         step, length = _scoring_step(problem, now, null[active])
+        if iteration > _PATIENCE and iteration % 2:
+            step /= 4
         verdict = _verdict(problem, now, null[active], small=length < _TOLERANCE)
         status[active] = verdict
         done = verdict == Status.CONVERGED
@@ -128,6 +139,8 @@ def _scoring_step(problem: Problem, now: Prediction, null: FloatArray) -> tuple[
     residuals = problem.y - now.mu
     gain = precision * slope
     score = problem.designs.project(gain * residuals)
+    if observed := _OBSERVED.get((problem.family.name, problem.link.name)):
+        gain *= observed(problem.y, now.mu, problem.theta)
     information = problem.designs.gram(gain * slope)
     step = _solve(information + null * information.max(axis=(1, 2), keepdims=True), score)
     length = np.vecdot(step, score)
