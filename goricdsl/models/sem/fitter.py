@@ -1,0 +1,149 @@
+"""Fits a parameter table to sample moments, or says why it cannot be fitted."""
+
+from functools import cached_property
+
+import numpy as np
+
+from goricdsl.arrays import BoolArray, FloatArray
+from goricdsl.errors import FitError, InputError, counted, listed, quoted
+from goricdsl.models.sem.batched import diagonal
+from goricdsl.models.sem.discrepancy import Discrepancy
+from goricdsl.models.sem.identification import Information, moment_count
+from goricdsl.models.sem.newton import Solutions, maximize
+from goricdsl.models.sem.ram import INTERCEPT, Moments
+from goricdsl.models.sem.starts import scattered_point, starting_point, variable_scales
+from goricdsl.models.sem.table import ParameterTable
+from goricdsl.randomness import stream
+from goricdsl_grammar import Span, spell
+
+_ITERATIONS = 500
+_REFIT_ITERATIONS = 100
+_FURTHER_STARTS = 12
+_SAME_FIT = 1e-8
+_RUNAWAY = 30  # in units of the variables' standard deviations
+
+
+class Fitter:
+    """Works on variables that are divided by their standard deviations, so that their units cannot matter.
+
+    `ram` and `moments` are in those units, as are all free parameters that go in or come out.
+    """
+
+    def __init__(self, table: ParameterTable, moments: Moments, span: Span) -> None:
+        self._table, self._span = table, span
+        self.scales = variable_scales(table.ram, moments)
+        self.ram, self.moments = table.ram.in_units(self.scales), moments.in_units(self.scales)
+        self.typical = self._typical_point()
+        self._require_identified()
+
+    @cached_property
+    def optimum(self) -> FloatArray:
+        """The maximum likelihood estimates. A search that fails or ends improperly gets further starts."""
+        given = self._table.starts / self._table.ram.cell_units(self.scales)
+        first = self._search(starting_point(self.ram, self.moments, given)[None])
+        if first.converged[0] and self._is_proper(first.free[0]):
+            return np.asarray(first.free[0])
+        rng = stream(0, "sem", "starts")
+        others = self._search(
+            np.array([scattered_point(self.ram, self.moments, rng) for _ in range(_FURTHER_STARTS)])
+        )
+        ends = np.concatenate([first.free, others.free])
+        with np.errstate(all="ignore"):
+            values = np.nan_to_num(Discrepancy(self.ram, ends, self.moments).value, nan=np.inf)
+        best = np.concatenate([first.converged, others.converged]) & (values <= values.min() + _SAME_FIT)
+        if not best.any():
+            raise self._failure(ends[values.argmin()])
+        return np.asarray(ends[best.argmax()])
+
+    def covariance_root(self) -> FloatArray:
+        """Return W such that W W′ is the covariance of the estimates, from the expected information."""
+        information = Information.at(self.ram, self.optimum, self.moments)
+        if information.undetermined.any():
+            raise self._undetermined(information.undetermined)
+        return information.covariance_root(self.moments.n.sum())
+
+    def refit(self, moments: Moments) -> FloatArray:
+        """Return the estimates for a batch of moments, searched from `optimum`, with NaN where that fails."""
+        starts = np.tile(self.optimum, (len(moments.means), 1))
+        found = maximize(self.ram, moments, starts, _REFIT_ITERATIONS)
+        return np.where(found.converged[:, None], found.free, np.nan)
+
+    def _search(self, starts: FloatArray) -> Solutions:
+        return maximize(
+            self.ram, self.moments[None][np.zeros(len(starts), dtype=np.intp)], starts, _ITERATIONS
+        )
+
+    def _is_proper(self, free: FloatArray) -> bool:
+        residuals = self.ram.matrices(self.ram.values(free, self.moments))[1]
+        return bool(np.linalg.eigvalsh(residuals).min() > -_SAME_FIT)
+
+    def _typical_point(self) -> tuple[FloatArray, Moments]:
+        """Return parameters and moments with nothing special about them: what holds there holds by design."""
+        rng = stream(0, "sem", "typical")
+        spread = self.moments.covariances * (0.8 + 0.2 * np.eye(self.ram.observed))
+        means = rng.standard_normal(self.moments.means.shape) * np.sqrt(diagonal(spread))
+        moments = Moments(self.moments.n, means, spread)
+        return scattered_point(self.ram, moments, rng), moments
+
+    def _require_identified(self) -> None:
+        if not self.ram.free:
+            raise InputError("this model has nothing to estimate", self._span, "Leave a parameter free.")
+        with np.errstate(all="ignore"):
+            is_possible = np.isfinite(Discrepancy(self.ram, *self.typical).value)
+        if not is_possible:
+            hint = "Look for a variance fixed at 0 or less, or a covariance too large for its variances."
+            raise InputError("the fixed values of this model allow no covariance matrix", self._span, hint)
+        loose = Information.at(self.ram, *self.typical).undetermined
+        if loose.any():
+            message = f"the model is not identified: no data can determine {self._names(loose)}"
+            raise InputError(message, self._place(loose), self._remedy(loose))
+
+    def _remedy(self, loose: BoolArray) -> str:
+        ram, cells, known = self.ram, self._cells(loose), moment_count(self.ram)
+        moments = "variances, covariances and means" if ram.has_means else "variances and covariances"
+        hints = [f"It has {counted(ram.free, 'free parameter')} for {known} {moments}."] * (ram.free > known)
+        latent = cells & (ram.row >= ram.observed)
+        for variable in ram.row[latent & ram.is_variance]:
+            name, loadings = spell(self._table.variables[variable]), ram.is_loading & (ram.column == variable)
+            if not ram.fixed[:, loadings].any(axis=1).all():
+                return " ".join(
+                    [*hints, f"Give {name} a scale: fix a loading, or write `{name} ~~ 1*{name}`."]
+                )
+            if loadings.sum() < 3:
+                advice = f"{name} needs three indicators, or two and a relation with another variable."
+                return " ".join([*hints, advice])
+        if (latent & (ram.matrix == INTERCEPT)).any():
+            return " ".join(
+                [*hints, "A free latent mean needs intercepts that are fixed, or tied between groups."]
+            )
+        return " ".join(
+            [*hints, "Fix one of them with a number, tie two with a label, or remove a relation."]
+        )
+
+    def _undetermined(self, loose: BoolArray) -> InputError:
+        hint = "Another relation that they rest on is 0 in this sample. Fix one of them, or add indicators."
+        message = f"the model is not identified in these data, which do not determine {self._names(loose)}"
+        return InputError(message, self._place(loose), hint)
+
+    def _failure(self, end: FloatArray) -> InputError | FitError:
+        runaway = (np.abs(end) > _RUNAWAY) & self.ram.basis[:, self.ram.matrix != INTERCEPT].any(axis=(0, 1))
+        hint = "The model may not suit these data: look for a factor whose indicators hardly correlate. "
+        hint += "Simplify it, or give starting values, as in `start(0.5)*x`."
+        if runaway.any():
+            message = f"the fit does not converge: the estimates run away for {self._names(runaway)}"
+            return FitError(message, self._place(runaway), hint)
+        with np.errstate(all="ignore"):
+            is_possible = np.isfinite(Discrepancy(self.ram, end, self.moments).value)
+        if is_possible and (loose := Information.at(self.ram, end, self.moments).undetermined).any():
+            return self._undetermined(loose)
+        return FitError("the fit does not converge", self._span, hint)
+
+    def _cells(self, free: BoolArray) -> BoolArray:
+        return np.asarray(self.ram.basis[..., free].any(axis=(0, 2)))
+
+    def _names(self, free: BoolArray) -> str:
+        rows = [self._table.rows[cell] for cell in np.flatnonzero(self._cells(free))]
+        return listed([quoted(str(row.relation)) for row in rows], most=8)
+
+    def _place(self, free: BoolArray) -> Span:
+        return self._table.rows[self._cells(free).argmax()].span

@@ -1,0 +1,160 @@
+"""A structural equation model with its data. Its parameter vector holds every cell, group by group."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from goricdsl.arrays import FloatArray, IntArray
+from goricdsl.errors import FitError, InputError, quoted
+from goricdsl.facts import Diagnostics, Listing
+from goricdsl.functions import Function, Linear, Sum
+from goricdsl.models.base import Estimate, Model, Resampler
+from goricdsl.models.sem.adequacy import FitIndices, fit_indices, improprieties
+from goricdsl.models.sem.fitter import Fitter
+from goricdsl.models.sem.ram import PATH, Moments
+from goricdsl.models.sem.sample import Sample
+from goricdsl.models.sem.standardized import standardize, standardized_jacobian
+from goricdsl.models.sem.table import ParameterTable
+from goricdsl.models.sem.vocabulary import SemVocabulary, spelling
+from goricdsl.quantities import Quantity, Unit
+from goricdsl_grammar import Span, spell
+
+_ROUNDING = 1e-10
+_BLOCK_COUNTS = 4_000_000  # rows times resamples in one block
+
+
+class SemModel(Model):
+    """`ram`, `moments` and free parameters are in the units of the data. `variables` names the rows of
+    the RAM matrices, and `scales` gives each a rough standard deviation."""
+
+    kind = "sem"
+    title = "structural equation model"
+    backends = ("ml", "bootstrap", "pymc")
+
+    def __init__(self, table: ParameterTable, sample: Sample, standardized: bool, span: Span) -> None:
+        self.table, self.sample, self.standardized = table, sample, standardized
+        self.ram, self.moments, self.variables = table.ram, sample.moments, table.variables
+        self.n = len(sample.values)
+        self._fitter = Fitter(table, sample.moments, span)
+        self.scales = self._fitter.scales
+        self._free_units = self.ram.free_units(self.scales)
+        self._cell_units = self.ram.cell_units(self.scales)
+        groups = range(len(sample.groups.levels))
+        self.parameters = tuple(
+            spelling(row.relation, sample.groups, g) for g in groups for row in table.rows
+        )
+        self.vocabulary = SemVocabulary(table, sample.groups, self._functions(), self._units())
+
+    @property
+    def coefficients(self) -> int:
+        return self.ram.free
+
+    @property
+    def free(self) -> FloatArray:
+        """The maximum likelihood estimates of the free parameters."""
+        return self._fitter.optimum * self._free_units
+
+    @cached_property
+    def indices(self) -> FitIndices:
+        return fit_indices(self._fitter.ram, self._fitter.optimum, self._fitter.moments)
+
+    def reported(self, free: FloatArray) -> FloatArray:
+        """Return the parameter vectors for a batch of free parameters, standardized if the file asks."""
+        return self._reported(free / self._free_units, self._fitter.moments)
+
+    def refit(self, counts: IntArray) -> FloatArray:
+        """Return the parameter vectors when the rows are counted so many times, or NaN for a failed fit."""
+        with np.errstate(all="ignore"):
+            moments = self.sample.resampled(counts).in_units(self.scales)
+            free = self._fitter.refit(moments)
+            return np.where(np.isnan(free[:, :1]), np.nan, self._reported(free, moments))
+
+    def resampler(self, scheme: str | None = None) -> Resampler:
+        if scheme not in (None, "rows"):
+            hint = "Remove the `resample` setting. Rows are resampled within their own group."
+            raise InputError(
+                f"`resample = {scheme}` is for models with clusters, and a `sem` has none", None, hint
+            )
+        self.estimate()  # before the model is sent to other processes
+        return _Rows(self)
+
+    def verify(self, quantities: Sequence[Quantity]) -> None:
+        if not self.standardized:
+            return
+        estimate = self.estimate()
+        for quantity in quantities:
+            if any(np.isnan(leaf.value(estimate.values)) for leaf in quantity.function.leaves()):
+                message = f"{quoted(quantity.name)} cannot be standardized, as a variance is not positive"
+                hint = " ".join(
+                    [*estimate.diagnostics.warnings, "Revise the model, or remove `standardize`."]
+                )
+                raise FitError(message, quantity.span, hint)
+
+    def listings(self) -> tuple[Listing, ...]:
+        groups = self.sample.groups
+        if groups.column is None:
+            return ()
+        sizes = tuple((level, int(n)) for level, n in zip(groups.levels, self.moments.n, strict=True))
+        return (Listing("Group sizes", (groups.column, "n"), sizes),)
+
+    def _fit(self) -> Estimate:
+        ram, free, moments = self._fitter.ram, self._fitter.optimum, self._fitter.moments
+        values = ram.values(free, moments)
+        jacobian = (
+            standardized_jacobian(ram, values) if self.standardized else ram.basis * self._cell_units[:, None]
+        )
+        root = (
+            np.nan_to_num(jacobian, posinf=0, neginf=0).reshape(-1, ram.free) @ self._fitter.covariance_root()
+        )
+        warnings = tuple(
+            warning
+            for group, residuals in enumerate(ram.matrices(values)[1])
+            for warning in improprieties(residuals, self.variables, self.sample.groups.where(group))
+        )
+        diagnostics = Diagnostics(warnings=warnings) + self.indices.diagnostics
+        return Estimate(self._reported(free, moments), root, diagnostics, is_root=True)
+
+    def _reported(self, free: FloatArray, moments: Moments) -> FloatArray:
+        values = self._fitter.ram.values(free, moments)
+        values = standardize(self._fitter.ram, values) if self.standardized else values * self._cell_units
+        return values.reshape(*free.shape[:-1], len(self.parameters))
+
+    def _functions(self) -> list[list[Function]]:
+        """Return each cell's function: a constant if it cannot change, and one for cells that are equal."""
+        ram, values, moves = self.ram, self.ram.fixed, np.asarray(self.ram.basis.any(axis=-1))
+        if self.standardized:  # what holds at a typical point holds everywhere
+            typical = self._fitter.ram.values(*self._fitter.typical)
+            moves = ~(np.abs(standardized_jacobian(self._fitter.ram, typical)).max(axis=-1) < _ROUNDING)
+            values = standardize(self._fitter.ram, typical).round(13)
+        functions: list[list[Function]] = [[Sum((), float(value)) for value in row] for row in values]
+        tied: dict[tuple[float, bytes], list[int]] = {}
+        for group, cell in np.argwhere(moves).tolist():
+            peers = tied.setdefault((ram.fixed[group, cell], ram.basis[group, cell].tobytes()), [])
+            peers.append(group * len(ram.row) + cell)
+            equal = (peer for peer in peers if abs(values.flat[peer] - values[group, cell]) < _ROUNDING)
+            functions[group][cell] = Linear.parameter(next(equal, peers[-1]))
+        return functions
+
+    def _units(self) -> list[Unit | None]:
+        """Return what each raw slope is per unit of. A 0/1 predictor has no units to differ in."""
+        values, ram = self.sample.values, self.ram
+        measured = np.flatnonzero(((values != 0) & (values != 1)).any(axis=0) & (not self.standardized))
+        units = {int(i): Unit(spell(self.variables[i]), float(self.scales[i])) for i in measured}
+        return [
+            units.get(int(source)) if kind == PATH else None
+            for kind, source in zip(ram.matrix, ram.column, strict=True)
+        ]
+
+
+class _Rows(Resampler):
+    """Draws rows within their groups."""
+
+    def __init__(self, model: SemModel) -> None:
+        self._model, groups = model, model.sample.groups
+        self.units = len(groups.codes)
+        self.strata = groups.codes if len(groups.levels) > 1 else None
+        self.block = min(max(_BLOCK_COUNTS // self.units, 1), Resampler.block)
+
+    def refit(self, counts: IntArray) -> FloatArray:
+        return self._model.refit(counts)

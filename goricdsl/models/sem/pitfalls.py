@@ -1,0 +1,73 @@
+"""Warnings about lines that are valid, but may not mean what their writer thinks."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from goricdsl.data import Frame
+from goricdsl.errors import listed, quoted
+from goricdsl.models.sem.ram import PATH
+from goricdsl.models.sem.relations import ONE, Relation
+from goricdsl.models.sem.sample import Sample
+from goricdsl.models.sem.table import ParameterTable
+from goricdsl_grammar import spell
+
+
+def pitfalls(table: ParameterTable, sample: Sample, frame: Frame) -> tuple[str, ...]:
+    return (
+        *_labels_across_groups(table),
+        *_columns_as_labels(table, frame),
+        *_columns_as_latent(table, frame),
+        *_two_valued_outcomes(table, sample),
+        *_uncorrelated_predictors(table),
+    )
+
+
+def _labels_across_groups(table: ParameterTable) -> Iterator[str]:
+    shared = [row.modifiers[0] for row in table.rows if row.shares_label]
+    labels = list(dict.fromkeys(m.label for m in shared if m.label and not isinstance(m.value, float)))
+    if labels:
+        groups = range(len(table.ram.fixed))
+        apart = ", ".join(spell(f"{labels[0]}{group + 1}") for group in groups)
+        together = ", ".join(spell(labels[0]) for _ in groups)
+        yield (
+            f"One label holds a parameter equal in all groups: {listed([quoted(spell(x)) for x in labels])}. "
+            f"Write `c({apart})*` to let the groups differ, or `c({together})*` if it is meant."
+        )
+
+
+def _columns_as_labels(table: ParameterTable, frame: Frame) -> Iterator[str]:
+    slopes = [row for row in table.rows if row.relation.operator == "~" and row.relation.right != ONE]
+    for label, relation in {m.label: row.relation for row in slopes for m in row.modifiers}.items():
+        if label and label in frame.names:
+            product = f"{spell(label)} * {spell(relation.right)}"
+            yield (
+                f"{quoted(spell(label))} is a column, but here it only labels {quoted(str(relation))}. "
+                f"For an interaction, write `derive product = {product}` and add `product` to the model."
+            )
+
+
+def _columns_as_latent(table: ParameterTable, frame: Frame) -> Iterator[str]:
+    for name in table.roles.latent:
+        if name in frame.names:
+            yield f"{quoted(spell(name))} is latent, as it stands left of `=~`. Its column is not used."
+
+
+def _two_valued_outcomes(table: ParameterTable, sample: Sample) -> Iterator[str]:
+    ram = table.ram
+    explained = np.unique(ram.row[(ram.matrix == PATH) & (ram.row < ram.observed)])
+    values = sample.values[:, explained]
+    two_valued = explained[((values == values.min(axis=0)) | (values == values.max(axis=0))).all(axis=0)]
+    if names := [quoted(spell(table.variables[i])) for i in two_valued]:
+        yield f"Outcomes and indicators are treated as normal, but only two values occur in {listed(names)}."
+
+
+def _uncorrelated_predictors(table: ParameterTable) -> Iterator[str]:
+    released, stated = table.roles.released, {row.relation.key for row in table.rows}
+    sources = released + table.roles.predictors
+    pairs = [Relation(a, "~~", b) for i, a in enumerate(released) for b in sources[i + 1 :]]
+    if lacking := [quoted(str(pair)) for pair in pairs if pair.key not in stated]:
+        yield (
+            "A predictor that is named with `~~` or `~ 1` is uncorrelated with the other predictors, "
+            f"unless the model says otherwise. Add {listed(lacking)} if that is not meant."
+        )

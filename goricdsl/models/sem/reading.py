@@ -1,0 +1,94 @@
+"""Joins a `sem` statement to its data."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from goricdsl.data import Column, Frame
+from goricdsl.errors import InputError, counted, listed
+from goricdsl.facts import Diagnostics
+from goricdsl.models.regression.coefficients import Names
+from goricdsl.models.sem.model import SemModel
+from goricdsl.models.sem.pitfalls import pitfalls
+from goricdsl.models.sem.relations import latent_names, read_relations, variable_names
+from goricdsl.models.sem.sample import Groups, Sample, as_numbers
+from goricdsl.models.sem.table import parameter_table
+from goricdsl.options import Options
+from goricdsl_grammar import spell, syntax
+
+
+def build(statement: syntax.DataStatement, frame: Frame) -> SemModel:
+    options = Options(statement.options, ("standardize", "group"), "sem")
+    latent = [name.text for name in latent_names(statement.terms)]
+    mentions = list(variable_names(statement.terms))
+    meanings = {name.text: _meaning(name, latent, frame) for name in mentions}
+    spans = {
+        meanings[name.text]: name.span for name in reversed(mentions) if meanings[name.text] not in latent
+    }
+    if not spans:
+        hint = "Give a relation a line, as in `f =~ y1 + y2 + y3` or `y ~ x`."
+        raise InputError("this `sem` names no column of the data", statement.span, hint)
+    grouping = _grouping(options, frame, list(spans))
+    rows = _complete_rows(frame, [*map(frame.column, reversed(spans)), *grouping], statement)
+    groups = _groups(rows, grouping)
+    written = read_relations(statement.terms, meanings, len(groups.levels))
+    table = parameter_table(statement, written, latent, len(groups.levels))
+    observed = table.roles.observed
+    sample = Sample(np.column_stack([as_numbers(rows.column(v), spans[v]) for v in observed]), groups)
+    sample.require_regular(observed, [spans[v] for v in observed], statement.span)
+    model = SemModel(table, sample, options.flag("standardize"), statement.span)
+    model.dropped = frame.rows - rows.rows
+    model.diagnostics = Diagnostics(warnings=pitfalls(table, sample, frame), notes=tuple(_notes(model, rows)))
+    return model
+
+
+def _meaning(name: syntax.Name, latent: Sequence[str], frame: Frame) -> str:
+    """Return the latent variable or the column that a name stands for."""
+    if name.text in latent:
+        return name.text
+    if frame.find(name.text) is None and len(found := Names((v, v) for v in latent).find(name.text)) == 1:
+        return found[0]
+    try:
+        return frame.column(name.text, name.span).name
+    except InputError as error:
+        if not latent:
+            raise
+        hint = f"{error.hint or ''} The latent variables are {listed([spell(v) for v in latent])}."
+        raise InputError(error.message, error.span, hint.strip()) from None
+
+
+def _grouping(options: Options, frame: Frame, observed: Sequence[str]) -> list[Column]:
+    name = options.text("group")
+    if name is None:
+        return []
+    column = frame.column(name, options.span("group"))
+    if column.name in observed:
+        options.refuse(
+            "group", f"cannot be `{column.name}`, which is a variable of the model", "Use it in one way."
+        )
+    return [column]
+
+
+def _complete_rows(frame: Frame, used: Sequence[Column], statement: syntax.DataStatement) -> Frame:
+    rows = frame.complete(used)
+    if not rows.rows:
+        gaps = [f"{c.name} ({counted(int(c.missing.sum()), 'row')})" for c in used if c.missing.any()]
+        message = f"no row of {frame.name} has a value in every column of the model"
+        raise InputError(message, statement.span, f"Values are missing in {listed(gaps)}.")
+    return rows
+
+
+def _groups(rows: Frame, grouping: Sequence[Column]) -> Groups:
+    if not grouping:
+        return Groups(None, ("",), np.zeros(rows.rows, dtype=np.intp))
+    factor = rows.column(grouping[0].name).factor()
+    return Groups(grouping[0].name, factor.levels, factor.codes.astype(np.intp))
+
+
+def _notes(model: SemModel, rows: Frame) -> Iterator[str]:
+    if model.standardized:
+        yield "The estimates are standardized: every variable, latent ones too, has variance 1."
+    for column in map(rows.column, model.table.roles.observed):
+        if not column.is_numeric:
+            low, high = column.factor().levels
+            yield f"{column.name} is 0 for {low} and 1 for {high}."

@@ -1,0 +1,148 @@
+"""What can be named in a `sem`: a label, or a relation as in `coef(y ~ x | sex = male)`."""
+
+from collections.abc import Iterator, Sequence
+
+from goricdsl.errors import InputError, listed, quoted, suggestion
+from goricdsl.functions import Function
+from goricdsl.models.regression.coefficients import Names
+from goricdsl.models.sem.relations import ONE, Relation
+from goricdsl.models.sem.sample import Groups
+from goricdsl.models.sem.table import ParameterTable
+from goricdsl.quantities import NameGroup, Quantity, Unit, Vocabulary
+from goricdsl_grammar import literal, spell, spell_level, syntax, unparse
+
+Place = tuple[int, int]  # a group and a cell
+
+_TITLES = {"=~": "Loadings", "~": "Regressions", "~~": "Variances and covariances", ONE: "Intercepts"}
+_USAGE = "Write it like `coef(y ~ x)`, `coef(f =~ y)`, `coef(a ~~ b)` or `coef(y ~ 1)`."
+
+
+def spelling(relation: Relation, groups: Groups, group: int) -> str:
+    return f"coef({relation})" if len(groups.levels) == 1 else f"coef({relation} | {groups.condition(group)})"
+
+
+class SemVocabulary(Vocabulary):
+    """`functions` holds one for each group and cell, and `units` one for each cell."""
+
+    def __init__(
+        self,
+        table: ParameterTable,
+        groups: Groups,
+        functions: Sequence[Sequence[Function]],
+        units: Sequence[Unit | None],
+    ) -> None:
+        self._table, self._groups, self._functions, self._units = table, groups, functions, units
+        self._cells = {row.relation.key: cell for cell, row in enumerate(table.rows)}
+        self._variables = Names((name, name) for name in table.variables)
+        self._factor = Names((name, name) for name in [groups.column] if name is not None)
+        self._levels = Names((level, group) for group, level in enumerate(groups.levels))
+        self._labels: dict[str, list[Place]] = {}
+        for cell, row in enumerate(table.rows):
+            for group, modifier in enumerate(row.modifiers):
+                if modifier.label:
+                    self._labels.setdefault(modifier.label, []).append((group, cell))
+
+    def find(self, node: syntax.Expression) -> Quantity | None:
+        match node:
+            case syntax.Name(label) if label in self._labels:
+                return self._quantity(node, self._labels[label])
+            case syntax.Call(syntax.Name("coef"), (target, *conditions), given):
+                places, group = self._places(target), self._group((*conditions, *given))
+                chosen = [place for place in places if group in (None, place[0])]
+                if not chosen:
+                    raise InputError(f"{quoted(unparse(target))} is no label in that group", node.span)
+                return self._quantity(node, chosen)
+        return None
+
+    def levels(self, name: str) -> tuple[str, Sequence[str]] | None:
+        return next(((factor, self._groups.levels) for factor in self._factor.find(name)), None)
+
+    def listing(self) -> tuple[NameGroup, ...]:
+        names: dict[str, list[str]] = {"Labels": list(map(spell, self._labels))}
+        names |= {title: [] for title in _TITLES.values()}
+        for cell, row in enumerate(self._table.rows):
+            if not self._table.ram.sampled[cell]:
+                title = _TITLES[ONE if row.relation.right == ONE else row.relation.operator]
+                names[title] += [self._spelling((group, cell)) for group in range(len(self._groups.levels))]
+        return tuple(NameGroup(title, tuple(found)) for title, found in names.items() if found)
+
+    def hint(self, node: syntax.Expression) -> str:
+        for variable in self._variables.find(literal(node) or ""):
+            relations = [self._spelling((0, cell)) for cell in self._mentioning({variable})]
+            if relations:
+                return f"{spell(variable)} is a variable. Name a relation, as in {quoted(relations[0])}."
+        return super().hint(node)
+
+    def _quantity(self, node: syntax.Expression, places: Sequence[Place]) -> Quantity:
+        functions = {self._functions[group][cell] for group, cell in places}
+        if len(functions) > 1:
+            hint = f"Write {listed([quoted(self._spelling(place)) for place in places], 'or')}."
+            if len({self._table.rows[cell].modifiers[group].label or group for group, cell in places}) == 1:
+                hint += " The label ties their raw values, and their standardized ones differ."
+            raise InputError(f"{quoted(unparse(node))} has more than one meaning", node.span, hint)
+        return Quantity(unparse(node), functions.pop(), node.span, unit=self._units[places[0][1]])
+
+    def _places(self, node: syntax.Expression) -> list[Place]:
+        if isinstance(node, syntax.Name):
+            if node.text not in self._labels:
+                raise self.unknown(node)
+            return self._labels[node.text]
+        if not isinstance(node, syntax.Pair) or node.operator not in ("~", "=~", "~~"):
+            raise InputError("`coef` takes a relation or a label", node.span, _USAGE)
+        is_intercept = node.operator == "~" and node.right == syntax.Number(1, node.span)
+        right = ONE if is_intercept else self._variable(node.right)
+        relation = Relation(self._variable(node.left), node.operator, right)
+        cell = self._cells.get(relation.key)
+        if relation.left in self._table.roles.predictors and (is_intercept or self._is_sampled(cell)):
+            hint = f"Add `{relation}` to the block to estimate it, with the predictors' covariances."
+            raise InputError(
+                f"{quoted(str(relation))} is not estimated: observed predictors are fixed", node.span, hint
+            )
+        if cell is None:
+            near = [quoted(self._spelling((0, c))) for c in self._mentioning({relation.left, right})]
+            hint = f"Write {near[0]}, or add the relation to the block." if near else "Add it to the block."
+            raise InputError(f"the model has no relation {quoted(str(relation))}", node.span, hint)
+        return [(group, cell) for group in range(len(self._groups.levels))]
+
+    def _is_sampled(self, cell: int | None) -> bool:
+        return cell is not None and bool(self._table.ram.sampled[cell])
+
+    def _mentioning(self, variables: set[str]) -> Iterator[int]:
+        for cell, row in enumerate(self._table.rows):
+            if variables <= {row.relation.left, row.relation.right} and not self._is_sampled(cell):
+                yield cell
+
+    def _variable(self, node: syntax.Expression) -> str:
+        if not isinstance(node, syntax.Name):
+            raise InputError("`coef` takes one variable on each side", node.span, _USAGE)
+        found = self._variables.find(node.text)
+        if len(found) != 1:
+            hint = suggestion(node.text, [spell(name) for name in self._table.variables], "Its variables")
+            raise InputError(f"the model has no variable `{node.text}`", node.span, hint)
+        return found[0]
+
+    def _group(self, conditions: Sequence[syntax.Expression]) -> int | None:
+        if not conditions:
+            return None
+        node, column = conditions[0], self._groups.column
+        if column is None:
+            raise InputError(
+                "this model has no groups", node.span, "Name them with `sem with group = COLUMN`."
+            )
+        example = f"Write it like `| {self._groups.condition(0)}`."
+        if len(conditions) > 1:
+            raise InputError("a relation belongs to one group", conditions[1].span, example)
+        match node:
+            case syntax.Chain((factor, level), ("=",)):
+                if not self._factor.find(literal(factor) or ""):
+                    raise InputError(f"the groups are the levels of `{column}`", factor.span, example)
+                node = level
+        text = literal(node) or unparse(node)
+        found = self._levels.find(text)
+        if len(found) != 1:
+            hint = suggestion(text, [spell_level(level) for level in self._groups.levels], "The groups")
+            raise InputError(f"`{column}` has no level `{text}`", node.span, hint)
+        return found[0]
+
+    def _spelling(self, place: Place) -> str:
+        return spelling(self._table.rows[place[1]].relation, self._groups, place[0])
