@@ -4,6 +4,7 @@ A resample is a row of weights: how often each case was drawn, times its own wei
 equations of a whole batch are then one matrix product, and no data are copied.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -94,10 +95,10 @@ def null_projections(grams: FloatArray) -> FloatArray:
     return null
 
 
-def least_squares(designs: Designs, outcomes: FloatArray, weights: FloatArray) -> FloatArray:
+def least_squares(designs: Designs, outcomes: Iterable[FloatArray], weights: FloatArray) -> FloatArray:
     """Return the coefficients (resamples, outcomes, columns), with NaN for those not determined.
 
-    `outcomes` is (outcomes, rows), or (outcomes, resamples, rows) where each resample has its own.
+    Each outcome has a value a row, or a row of values a resample.
     """
     grams = designs.gram(weights)
     null = null_projections(grams)

@@ -37,12 +37,17 @@ class Influence:
         return cls(shifts.reshape(len(design), -1), np.vecdot(q, q), design.shape[1])
 
     def robust(self, kind: str) -> FloatArray:
+        """Return a root W of the covariance W W′."""
         rows = len(self.shifts)
         correction = CORRECTIONS[kind](self.leverage, rows / (rows - self.rank))
-        return (self.shifts.T * correction) @ self.shifts
+        return _root(self.shifts * np.sqrt(np.reshape(correction, (-1, 1))))
 
     def clustered(self, clusters: IntArray) -> FloatArray:
-        """Take each row's cluster, numbered from 0 without gaps."""
+        """Return a root of the covariance, given each row's cluster, numbered from 0 without gaps."""
         rows, count = len(self.shifts), int(clusters.max()) + 1
-        sums = np.array([np.bincount(clusters, column) for column in self.shifts.T])
-        return np.asarray(count / (count - 1) * (rows - 1) / (rows - self.rank) * (sums @ sums.T))
+        sums = np.column_stack([np.bincount(clusters, column) for column in self.shifts.T])
+        return _root(sums * np.sqrt(count / (count - 1) * (rows - 1) / (rows - self.rank)))
+
+
+def _root(shifts: FloatArray) -> FloatArray:
+    return np.asarray(np.linalg.qr(shifts, mode="r")).T

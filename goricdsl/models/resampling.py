@@ -1,0 +1,132 @@
+"""Refitting a linear or generalized linear model to resamples of its rows or clusters."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from goricdsl.arrays import FloatArray, IntArray
+from goricdsl.data import Factor
+from goricdsl.errors import InputError
+from goricdsl.models.base import Resampler
+from goricdsl.models.fitting.batches import Designs, least_squares
+from goricdsl.models.regression.design import Design
+from goricdsl.models.regression.variables import Covariate
+
+_BLOCK_CELLS = 2**19  # numbers in the largest array of one block
+_LARGEST_BLOCK = 100
+
+
+@dataclass(frozen=True)
+class Rescaling:
+    """Standardizing anew, done to the coefficients instead of the data.
+
+    A variable x of the full data is a + s·x′ in terms of a resample's x′. So b·x·w becomes
+    (b·s)·x′·w + (b·a)·w, which is the same model wherever the formula has w beside x·w.
+    """
+
+    values: FloatArray  # rows × transformed variables, as standardized in the full data
+    held: FloatArray  # variables × (shift, scale)
+    scaled: tuple[bool, ...]  # z, rather than center
+    columns: tuple[tuple[list[int], list[int]], ...]  # for each variable, those like x·w and those like w
+
+    @classmethod
+    def of(cls, design: Design) -> "Rescaling | None":
+        """Return None where standardizing anew changes the model itself."""
+        if any(covariate.groups is not None for covariate in design.covariates):
+            return None
+        places = {frozenset(parts): index for index, parts in enumerate(design.columns)}
+        columns = []
+        for variable in design.transformed:
+            lower = {
+                i: parts - {(variable, None)} for parts, i in places.items() if (variable, None) in parts
+            }
+            if not all(parts in places for parts in lower.values()):
+                return None
+            columns.append((list(lower), [places[parts] for parts in lower.values()]))
+        values = np.array([v.values for v in design.transformed]).reshape(-1, design.rows).T
+        scaled = tuple(v.recipe.transform == "z" for v in design.transformed)
+        return cls(values, design.held.reshape(-1, 2), scaled, tuple(columns))
+
+    def apply(self, coefficients: FloatArray, counts: FloatArray) -> FloatArray:
+        """Convert `coefficients` (resamples, outcomes, columns) in place, and return the new `held`."""
+        total = counts.sum(axis=1, keepdims=True)
+        means = counts @ self.values / total
+        variances = (counts @ self.values**2 - total * means**2) / np.maximum(total - 1, 1)
+        sds = np.where(self.scaled, np.sqrt(np.where(variances > 1e-12, variances, np.nan)), 1.0)
+        for index, (with_it, without) in enumerate(self.columns):
+            coefficients[:, :, without] += means[:, index, None, None] * coefficients[:, :, with_it]
+            coefficients[:, :, with_it] *= sds[:, index, None, None]
+        shifts, scales = self.held.T
+        return np.stack([shifts + scales * means, scales * sds], axis=2).reshape(len(counts), -1)
+
+
+class RegressionResampler(Resampler):
+    """Turns counts of rows or clusters into weights and model matrices; a subclass fits them.
+
+    A coefficient that a resample cannot estimate, as that of a level that was not drawn, is NaN.
+    The others stand, so the resample still serves quantities that do without it.
+    """
+
+    def __init__(
+        self, design: Design, kept: IntArray, designs: Designs, clusters: Factor | None, scheme: str | None
+    ) -> None:
+        self._kept, self._width, self._designs = kept, design.width, designs
+        self._basis: Rescaling | Design = Rescaling.of(design) or design
+        self._unit_of_row: IntArray | None = None
+        self.units = design.rows
+        if clusters is None and scheme in ("clusters", "within"):
+            hint = "Name them with `covariance = cluster(column)`, or with a random effect, `(1 | column)`."
+            raise InputError(f"`resample = {scheme}` needs clusters, and the model has none", hint=hint)
+        if clusters is not None and scheme == "within":
+            self.strata, self.unit_name = clusters.codes, "rows within clusters"
+        elif clusters is not None and scheme != "rows":
+            self._unit_of_row, self.units, self.unit_name = clusters.codes, len(clusters.levels), "clusters"
+        cells = max(design.rows * (design.width if self._basis is design else 1), design.width**2)
+        self.block = min(max(_BLOCK_CELLS // cells, 1), _LARGEST_BLOCK)
+
+    @abstractmethod
+    def _fit(self, designs: Designs, counts: FloatArray) -> FloatArray:
+        """Return the kept coefficients (resamples, outcomes, columns) for these counts of the rows."""
+
+    def refit(self, counts: IntArray) -> FloatArray:
+        if self._unit_of_row is not None:
+            counts = counts[:, self._unit_of_row]
+        weights = counts.astype(float)
+        if isinstance(self._basis, Rescaling):
+            coefficients = self._widened(self._fit(self._designs, weights))
+            held = self._basis.apply(coefficients, weights)
+        else:
+            matrices, held = self._basis.resampled(counts)
+            matrices = np.nan_to_num(matrices[:, :, self._kept], copy=False)  # z of a constant: no estimate
+            coefficients = self._widened(self._fit(self._designs.replaced(matrices), weights))
+        return np.hstack([coefficients.reshape(len(counts), -1), held])
+
+    def _widened(self, fitted: FloatArray) -> FloatArray:
+        coefficients = np.zeros((*fitted.shape[:2], self._width))
+        coefficients[:, :, self._kept] = fitted
+        return coefficients
+
+
+class LinearResampler(RegressionResampler):
+    def __init__(
+        self,
+        design: Design,
+        kept: IntArray,
+        outcomes: list[Covariate],
+        offset: FloatArray,
+        weights: FloatArray,
+        clusters: Factor | None,
+        scheme: str | None,
+    ) -> None:
+        super().__init__(design, kept, Designs.of(design.matrix()[:, kept], weights), clusters, scheme)
+        self._weights, self._offset = weights, offset
+        self._outcomes = [outcome if outcome.adapts else outcome.values for outcome in outcomes]
+
+    def _fit(self, designs: Designs, counts: FloatArray) -> FloatArray:
+        outcomes = [
+            (outcome.resampled(counts.astype(np.intp))[0] if isinstance(outcome, Covariate) else outcome)
+            - self._offset
+            for outcome in self._outcomes
+        ]
+        return least_squares(designs, outcomes, counts * self._weights)

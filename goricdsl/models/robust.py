@@ -1,0 +1,118 @@
+"""The option `covariance`: heteroscedasticity-consistent and clustered standard errors."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from goricdsl.arrays import FloatArray
+from goricdsl.data import Factor, Frame
+from goricdsl.errors import InputError, counted, listed, quoted
+from goricdsl.facts import Diagnostics, Fact
+from goricdsl.models.base import Estimate
+from goricdsl.models.fitting.sandwich import CORRECTIONS, Influence
+from goricdsl.models.regression.model import Regression, RegressionModel
+from goricdsl.quantities import Quantity, jacobian_of
+from goricdsl_grammar import Span, literal, spell, syntax
+
+FEW_CLUSTERS = 20  # below which the sandwich is clearly too small (Cameron and Miller, 2015)
+
+
+@dataclass(frozen=True)
+class Robust:
+    """One of HC0 to HC3, or `cluster(column)`."""
+
+    kind: str
+    clusters: Factor | None
+    frame: Frame
+    span: Span
+
+    def applied(
+        self, plain: Estimate, model: RegressionModel, weights: FloatArray, residuals: FloatArray
+    ) -> Estimate:
+        """Return the estimate with this covariance, given a fit's (working) weights and residuals, N × t."""
+        influence = Influence.of(model.design.matrix()[:, model.rank.kept], weights, residuals)
+        facts = [Fact("covariance", "Covariance", self.kind)]
+        if self.clusters is not None:
+            facts.append(Fact("clusters", "Clusters", len(self.clusters.levels)))
+        spread, account = widened(model, self._root(influence)), plain.diagnostics + Diagnostics(tuple(facts))
+        return Estimate(plain.values, spread, account, is_root=True, doubts=self._doubts(influence))
+
+    def _root(self, influence: Influence) -> FloatArray:
+        """Return a root of the covariance of the fitted coefficients."""
+        if len(influence.leverage) <= influence.rank:
+            hint = "Use fewer terms, or leave the option out."
+            raise InputError(f"`covariance = {self.kind}` needs more rows than coefficients", self.span, hint)
+        if self.clusters is not None:
+            return influence.clustered(self.clusters.codes)
+        if self.kind in ("HC2", "HC3"):
+            for row in np.flatnonzero(influence.leverage > 1 - 1e-9)[:1]:
+                message = f"{self.kind} is undefined, as the model fits {self.frame.place(int(row))} exactly"
+                hint = "Is that row the only one of its level? Merge the level, or leave the row out."
+                raise InputError(message, self.span, hint)
+        return influence.robust(self.kind)
+
+    def _doubts(self, influence: Influence) -> tuple[str, ...]:
+        doubts = []
+        if self.clusters is not None and len(self.clusters.levels) < FEW_CLUSTERS:
+            doubts.append(
+                f"With only {len(self.clusters.levels)} clusters, clustered standard errors tend to be too "
+                f"small. A mixed model with `(1 | {spell(self.clusters.name)})` does better."
+            )
+        if alone := int(np.sum(influence.leverage > 1 - 1e-9)):
+            doubts.append(
+                f"The model fits {counted(alone, 'row')} exactly, as it does a level of one row. The "
+                "standard error of a quantity that rests on such a row is too small."
+            )
+        return tuple(doubts)
+
+    def verify(self, quantities: Sequence[Quantity], plain: Estimate, robust: Estimate) -> None:
+        """Refuse quantities of which some combination varies under the model, but not in the sandwich.
+
+        The criteria would take that combination as known without error.
+        """
+        jacobian = jacobian_of(quantities, plain.values)
+        expected, found = jacobian @ plain.spread, jacobian @ robust.spread
+        lengths = np.linalg.norm(expected, axis=1, keepdims=True)
+        usable = np.isfinite(lengths[:, 0]) & (lengths[:, 0] > 0)
+        if not usable.any():
+            return
+        directions, sizes, _ = np.linalg.svd(expected[usable] / lengths[usable], full_matrices=False)
+        free = sizes > 1e-7 * sizes[0]
+        ratios = (directions[:, free] / sizes[free]).T @ (found[usable] / lengths[usable])
+        if np.linalg.matrix_rank(ratios, tol=1e-6) == free.sum():
+            return
+        names = listed([quoted(quantity.name) for quantity in quantities])
+        cause = "Does a group have one row, or the same outcome in all its rows?"
+        if self.clusters is not None:
+            cause = (
+                "It needs more clusters than quantities, and several clusters in each group that is compared."
+            )
+        message = f"`covariance = {self.kind}` cannot estimate the covariance of {names}"
+        raise InputError(message, self.span, cause)
+
+
+def widened(model: RegressionModel, root: FloatArray) -> FloatArray:
+    """Return the root of the fitted coefficients' covariance with a row for every parameter."""
+    places = model.design.width * np.arange(len(model.outcome_names))[:, None] + model.rank.kept
+    spread = np.zeros((len(model.parameters), root.shape[1]))
+    spread[places.ravel()] = root
+    return spread
+
+
+def read_robust(regression: Regression) -> Robust | None:
+    node, frame = regression.options.node("covariance"), regression.frame
+    match node:
+        case None:
+            return None
+        case syntax.Call(syntax.Name("cluster"), (syntax.Name() as name,), ()):
+            clusters = frame.column(name.text, name.span).factor()
+            if len(clusters.levels) < 2:
+                hint = "Name the column that tells the clusters apart."
+                raise InputError(f"all rows are in one cluster of `{clusters.name}`", name.span, hint)
+            return Robust(f"cluster({spell(clusters.name)})", clusters, frame, node.span)
+    kind = (literal(node) or "").upper()
+    if kind not in CORRECTIONS:
+        hint = f"Write {listed([*CORRECTIONS, '`cluster(column)`'], 'or')}."
+        raise InputError(f"`covariance` cannot be {quoted(node.span.text)}", node.span, hint)
+    return Robust(kind, None, frame, node.span)
