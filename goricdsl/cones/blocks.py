@@ -3,6 +3,7 @@
 import numpy as np
 
 from goricdsl.arrays import FloatArray, IntArray
+from goricdsl.cones.nearest import Solver
 
 UNCORRELATED = 1e-11
 """Rows with a smaller correlation are taken as orthogonal."""
@@ -26,6 +27,27 @@ def orthogonal_groups(walls: FloatArray) -> list[IntArray]:
             left &= ~linked
         groups.append(np.sort(group))
     return groups
+
+
+def unrelated_variables(rows: FloatArray, covariance: FloatArray) -> list[IntArray]:
+    """Return the groups of variables that no row and no covariance, however small, joins to the others."""
+    used = np.flatnonzero(rows.any(axis=0))
+    ties = np.concatenate([rows[:, used], covariance[np.ix_(used, used)]]) != 0
+    return [used[group] for group in orthogonal_groups(ties.T.astype(float))]
+
+
+def width(walls: FloatArray) -> float:
+    """Return a lower bound, or 0, for how far from all walls a unit vector inside the cone can be.
+
+    An error in the walls changes the cone by about that error over this width (Renegar 1994).
+    """
+    if len(walls) == 1:
+        return 1.0
+    ones = np.ones(len(walls))
+    inside = np.linalg.lstsq(walls, ones)[0]
+    if (walls @ inside).min() < 0.5 or inside @ inside > 1e10:
+        inside = Solver(walls, independent=False).solve(ones[None])[0][0]
+    return float(np.nan_to_num((walls @ inside).min() / np.linalg.norm(inside)))
 
 
 def span_ranks(groups: list[FloatArray], total: int) -> list[int]:

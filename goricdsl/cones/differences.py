@@ -1,4 +1,9 @@
-"""Restrictions of the form x_i - x_j >= c, as edges of a graph: a path implies the edge that it spans."""
+"""Restrictions of the form x_i - x_j >= c, as edges of a graph: a path implies the edge that it spans.
+
+An edge's length is its slack at one point of the set, so that none is negative (Johnson 1977).
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -7,49 +12,65 @@ from goricdsl.cones.tableau import CONSTANT_TOLERANCE
 from goricdsl.progress import track
 
 
-def edges(rows: FloatArray) -> tuple[BoolArray, IntArray, IntArray, FloatArray]:
-    """Return which rows are a multiple of x_head - x_tail, with their tails, heads and multiples.
+@dataclass(frozen=True)
+class Graph:
+    """The rows that are a multiple of x_head - x_tail. The last node stands for 0, to bound one variable."""
 
-    A bound on one variable is an edge to an extra node, which stands for 0.
-    """
-    high, low, ground = rows.max(axis=1, initial=0), -rows.min(axis=1, initial=0), rows.shape[1]
-    count = np.count_nonzero(rows, axis=1)
-    is_edge = (count == 1) | ((count == 2) & (high == low))
-    tails = np.where(low > 0, rows.argmin(axis=1), ground)
-    heads = np.where(high > 0, rows.argmax(axis=1), ground)
-    return is_edge, tails, heads, np.maximum(high, low)
+    nodes: int
+    rows: IntArray
+    tails: IntArray
+    heads: IntArray
+    lengths: FloatArray
+    limits: FloatArray  # the lengths, and what rounding may have taken from them
+    equalities: int  # so many of the first edges run both ways
+
+    @classmethod
+    def of(cls, rows: FloatArray, constants: FloatArray, slacks: FloatArray, split: int) -> "Graph":
+        """Return the graph of the differences among some rows, of which the first `split` are equalities."""
+        high, low, ground = rows.max(axis=1), -rows.min(axis=1), rows.shape[1]
+        count = np.count_nonzero(rows, axis=1)
+        chosen = np.flatnonzero((count == 1) | ((count == 2) & (high == low)))
+        tails = np.where(low > 0, rows.argmin(axis=1), ground)[chosen]
+        heads = np.where(high > 0, rows.argmax(axis=1), ground)[chosen]
+        multiples = np.maximum(high, low)[chosen]
+        lengths = slacks[chosen] / multiples
+        limits = lengths + CONSTANT_TOLERANCE * (lengths + np.abs(constants[chosen]) / multiples)
+        return cls(ground + 1, chosen, tails, heads, lengths, limits, int((chosen < split).sum()))
+
+    def forced(self) -> IntArray:
+        """Return the inequalities on a cycle of length 0, by transitive closure (Warshall 1962)."""
+        tight = self.lengths == 0
+        reaches = np.zeros((self.nodes, self.nodes), dtype=bool)
+        reaches[self.tails[tight], self.heads[tight]] = True
+        reaches[self.heads[: self.equalities], self.tails[: self.equalities]] = True
+        for node in np.flatnonzero(reaches.any(axis=0) & reaches.any(axis=1)):
+            reaches[reaches[:, node]] |= reaches[node]
+        return self.rows[self.equalities :][(tight & reaches[self.heads, self.tails])[self.equalities :]]
+
+    def implied(self) -> IntArray:
+        """Return the inequalities that a path of others implies; of two that imply each other, the later."""
+        ends = list(zip(self.tails.tolist(), self.heads.tolist(), strict=True))
+        lengths = np.full((self.nodes, self.nodes), np.inf)
+        for tail, head in ends[: self.equalities]:
+            lengths[tail, head] = lengths[head, tail] = 0
+        earlier = {}  # for each edge, the shortest parallel one before it
+        for edge in range(self.equalities, len(ends)):
+            earlier[edge] = lengths[ends[edge]]
+            lengths[ends[edge]] = min(earlier[edge], self.lengths[edge])
+        later = np.full_like(lengths, np.inf)  # the shortest of the later ones that stay
+        passable = np.isfinite(lengths).any(axis=1)
+        implied = np.zeros(len(ends), dtype=bool)
+        with track("Checking restrictions", len(earlier)) as advance:
+            for edge in reversed(earlier):
+                lengths[ends[edge]] = min(earlier[edge], later[ends[edge]])
+                implied[edge] = _within(lengths, passable, *ends[edge], self.limits[edge])
+                if not implied[edge]:
+                    lengths[ends[edge]] = later[ends[edge]] = self.lengths[edge]
+                advance(1)
+        return self.rows[implied]
 
 
-def implied_edges(
-    tails: IntArray, heads: IntArray, slacks: FloatArray, sizes: FloatArray, equalities: int
-) -> BoolArray:
-    """Return the inequalities that a path of others implies, dropping the later of two that imply each other.
-
-    The first `equalities` edges run both ways. An edge's length is its slack at one point of the set, so
-    none is negative (Johnson 1977); `sizes` are those of the constants, to judge rounding by.
-    """
-    nodes = int(max(tails.max(), heads.max())) + 1
-    lengths = np.full((nodes, nodes), np.inf)
-    lengths[tails[:equalities], heads[:equalities]] = lengths[heads[:equalities], tails[:equalities]] = 0
-    limits = slacks + CONSTANT_TOLERANCE * (sizes + slacks)
-    without = np.empty(len(tails))  # the shortest parallel edge among the earlier ones
-    for edge in range(equalities, len(tails)):
-        without[edge] = lengths[tails[edge], heads[edge]]
-        lengths[tails[edge], heads[edge]] = min(without[edge], slacks[edge])
-    later = np.full_like(lengths, np.inf)  # the shortest among the later ones that stay
-    implied = np.zeros(len(tails), dtype=bool)
-    with track("Checking restrictions", len(tails) - equalities) as advance:
-        for edge in reversed(range(equalities, len(tails))):
-            ends = int(tails[edge]), int(heads[edge])
-            lengths[ends] = min(without[edge], later[ends])
-            implied[edge] = _within(lengths, *ends, limits[edge])
-            if not implied[edge]:
-                lengths[ends] = later[ends] = slacks[edge]
-            advance(1)
-    return implied
-
-
-def _within(lengths: FloatArray, start: int, end: int, limit: float) -> bool:
+def _within(lengths: FloatArray, passable: BoolArray, start: int, end: int, limit: float) -> bool:
     """Tell whether some path from start to end is no longer than `limit` (Bellman 1958)."""
     last_steps = lengths[:, end].copy()
     if last_steps[start] <= limit:
@@ -57,12 +78,11 @@ def _within(lengths: FloatArray, start: int, end: int, limit: float) -> bool:
     if last_steps.min() > limit:
         return False
     distances = lengths[start].copy()
-    distances[start] = 0
-    frontier = distances <= limit
+    frontier = (distances <= limit) & passable
     while frontier.any():
         if (distances + last_steps).min() <= limit:
             return True
         onward = (distances[frontier, None] + lengths[frontier]).min(axis=0)
-        frontier = (onward < distances) & (onward <= limit)
+        frontier = (onward < distances) & (onward <= limit) & passable
         distances = np.minimum(distances, onward)
     return False

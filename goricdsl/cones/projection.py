@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from goricdsl.arrays import BoolArray, FloatArray
-from goricdsl.cones.active_set import careful_step
+from goricdsl.cones.active_set import CarefulSolver
 from goricdsl.cones.nearest import Solver
 from goricdsl.cones.polyhedron import Polyhedron
 from goricdsl.cones.reduction import simplify
@@ -42,6 +42,7 @@ class Projector:
         self._white = whiten(solved, metric)
         independent = simplified.rank == len(solved.bounds)
         self._solver = Solver(self._white.walls, independent=independent)
+        self._careful = CarefulSolver(self._set, metric)
         self._delicate = _is_delicate(solved.inequalities * metric.scales, self._white.walls, independent)
 
     def project(self, point: FloatArray) -> Projection | None:
@@ -82,8 +83,8 @@ class Projector:
             if len(white.targets):
                 onto = (white.targets - points @ white.equalities.T) @ white.normals.T
                 steps = onto + steps @ white.tangents.T
-        for index in np.flatnonzero(np.isnan(steps[:, 0]) & np.isfinite(points).all(axis=1)):
-            steps[index] = careful_step(self._set, points[index], self._metric)
+        failed = np.isnan(steps[:, 0]) & np.isfinite(points).all(axis=1)
+        steps[failed] = self._careful.solve(points[failed])[0]
         return steps
 
 
@@ -94,4 +95,4 @@ def _is_delicate(rows: FloatArray, walls: FloatArray, independent: bool) -> bool
     if independent:
         return bool(np.linalg.eigvalsh(walls @ walls.T)[0] < 1e-11)
     sizes = np.abs(rows)
-    return bool(((sizes > 0) & (sizes < 1e-6 * sizes.max(axis=1, keepdims=True))).any())
+    return bool(((sizes > 0) & (sizes < 1e-5 * sizes.max(axis=1, keepdims=True))).any())

@@ -5,15 +5,18 @@ mirror images. A frame averages every polynomial of degree 3 or less over the sp
 Monahan 1999), and frames are independent, so their spread gives an honest standard error.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from goricdsl.arrays import FloatArray
-from goricdsl.cones.nearest import Solver
+from goricdsl.arrays import FloatArray, IntArray
 from goricdsl.cones.tableau import too_degenerate
 from goricdsl.progress import track
 from goricdsl.randomness import stream
+
+Solve = Callable[[FloatArray], tuple[FloatArray, IntArray]]
+"""From standard normal points to their steps onto a cone, and the number of rows that bind."""
 
 BATCH_ENTRIES = 2**20
 """The most numbers in one batch of points or slacks."""
@@ -27,10 +30,9 @@ class Estimate:
     errors: FloatArray
 
 
-def simulated_levels(walls: FloatArray, precision: float, seed: int) -> Estimate:
-    """Return π_0 … π_q for the cone `walls @ z >= 0`, with at most this standard error of their mean."""
-    count, rank = walls.shape
-    rng, solver = stream(seed, "levels"), Solver(walls, independent=count == rank)
+def simulated_levels(solve: Solve, shape: tuple[int, int], precision: float, seed: int) -> Estimate:
+    """Return π_0 … π_q for a cone of m rows in q dimensions, with at most this standard error of their mean."""
+    rng, (count, rank) = stream(seed, "levels"), shape
     at_once = max(1, min(BATCH_ENTRIES // (2 * rank * count), 2000 // rank))
     batches: list[FloatArray] = []
     done, wanted, shown = 0, int(np.clip(3200 // rank, 16, 64)), 0.0
@@ -38,7 +40,7 @@ def simulated_levels(walls: FloatArray, precision: float, seed: int) -> Estimate
         while True:
             while done < wanted:
                 frames = min(at_once, wanted - done)
-                batches.append(_tally(walls, solver, _frames(rng, frames, rank)))
+                batches.append(_tally(solve, _frames(rng, frames, rank)))
                 share = (1 - shown) * frames / (1.5 * wanted - done)
                 done, shown = done + frames, shown + share
                 advance(share)
@@ -54,14 +56,14 @@ def _frames(rng: "np.random.Generator", count: int, rank: int) -> FloatArray:
     return np.concatenate([axes, -axes], axis=1)
 
 
-def _tally(walls: FloatArray, solver: Solver, frames: FloatArray) -> FloatArray:
+def _tally(solve: Solve, frames: FloatArray) -> FloatArray:
     """Return for each frame its share of faces of each dimension, and last a control with mean 0.
 
     On a face of dimension j, the squared length of a projected unit vector has mean j / q. That length
     varies smoothly, so it tells the mean dimension far better than the count itself.
     """
     count, size, rank = frames.shape
-    steps, active = solver.solve(-frames.reshape(-1, rank) @ walls.T)
+    steps, active = solve(frames.reshape(-1, rank))
     if np.isnan(steps).any():
         raise too_degenerate()
     cells = np.repeat(np.arange(count), size) * (rank + 1) + rank - active

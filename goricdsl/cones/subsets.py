@@ -18,8 +18,11 @@ from goricdsl.progress import Advance
 AIM = 1e-10
 """Nodes are added until the even and the odd probabilities each sum to ½ this closely."""
 
-ACCEPTED = 1e-8
+ACCEPTED = 1e-7
 """The most by which they may miss, where rounding keeps more nodes from helping."""
+
+DEPENDENT = 1e-9
+"""Rows with a smaller singular value have lost too many digits for an exact answer."""
 
 CHUNK_ENTRIES = 2**15
 """Subsets are worked in chunks whose arrays stay in the processor's cache."""
@@ -38,25 +41,29 @@ def parity_error(probabilities: FloatArray) -> float:
 
 def independent_levels(walls: FloatArray, advance: Advance = lambda amount: None) -> FloatArray | None:
     """Return π_0 … π_q for each of a stack of q independent unit rows; None if the self-check fails."""
-    size = walls.shape[1]
-    if size <= 3:
-        advance(len(walls) * work(size))
-        return _closed_form(walls)
+    count, size = walls.shape[:2]
+    if size <= 2:
+        advance(count * work(size))
+        return _up_to_two(walls)
     left, singular, _ = np.linalg.svd(walls, full_matrices=False)
-    if singular.min() < 1e-7:
+    if singular.min() < DEPENDENT:
         return None
-    duals = left / singular[:, None, :]
-    duals /= np.linalg.norm(duals, axis=2, keepdims=True)
-    grams = np.concatenate([duals @ duals.mT, walls @ walls.mT])
-    spectra = np.linalg.eigvalsh(grams)
-    low, high = spectra[:, 0] * 0.999, spectra[:, -1] * 1.001
-    if low.min() <= 0:
-        return None
+    # The cone's edges and then the rows themselves: unit vectors with Gram matrices like C⁻¹ and C.
+    vectors = np.concatenate([left / singular[:, None, :], left * singular[:, None, :]])
+    vectors /= np.linalg.norm(vectors, axis=2, keepdims=True)
+    if size == 3:
+        advance(count * work(size))
+        apex, top = 0.5 - _angles(vectors, vectors[:, [1, 2, 0]]).sum(axis=1).reshape(2, -1) / (4 * np.pi)
+        return np.column_stack([apex, 0.5 - top, 0.5 - apex, top])
+    spectra = np.linalg.svd(vectors, compute_uv=False) ** 2
+    low, high = spectra[:, -1] * 0.999, spectra[:, 0] * 1.001
     nodes = int(6 + 1.4 * np.log(high / low).max())
     error = np.inf
     for attempt in range(4):
-        chances = _orthant_chances(grams, low, high, nodes, advance if attempt == 0 else lambda amount: None)
-        products = chances[: len(walls)] * chances[len(walls) :, ::-1]
+        chances = _orthant_chances(
+            vectors, low, high, nodes, advance if attempt == 0 else lambda amount: None
+        )
+        products = chances[:count] * chances[count:, ::-1]
         levels = products @ (np.bitwise_count(np.arange(2**size))[:, None] == np.arange(size + 1))
         previous, error = error, parity_error(levels)
         if not AIM < error < previous / 4:
@@ -65,22 +72,12 @@ def independent_levels(walls: FloatArray, advance: Advance = lambda amount: None
     return levels if error <= ACCEPTED else None
 
 
-def _closed_form(walls: FloatArray) -> FloatArray | None:
-    """Return the probabilities for up to three rows, from the angles between them (Kudô 1963)."""
+def _up_to_two(walls: FloatArray) -> FloatArray:
     count, size = walls.shape[:2]
     if size < 2:
         return np.full((count, size + 1), 1 / (size + 1))
-    if size == 2:
-        apex = _angles(walls[:, 0], walls[:, 1]) / (2 * np.pi)
-        return np.column_stack([apex, np.full(count, 0.5), 0.5 - apex])
-    left, singular, _ = np.linalg.svd(walls, full_matrices=False)
-    if singular.min() < 1e-7:
-        return None
-    duals = left / singular[:, None, :]
-    both = np.stack([walls, np.pad(duals, ((0, 0), (0, 0), (0, walls.shape[2] - 3)))])
-    both /= np.linalg.norm(both, axis=3, keepdims=True)
-    top, apex = 0.5 - _angles(both, both[:, :, [1, 2, 0]]).sum(axis=2) / (4 * np.pi)
-    return np.column_stack([apex, 0.5 - top, 0.5 - apex, top])
+    apex = _angles(walls[:, 0], walls[:, 1]) / (2 * np.pi)
+    return np.column_stack([apex, np.full(count, 0.5), 0.5 - apex])
 
 
 def _angles(first: FloatArray, second: FloatArray) -> FloatArray:
@@ -90,15 +87,16 @@ def _angles(first: FloatArray, second: FloatArray) -> FloatArray:
 
 
 def _orthant_chances(
-    grams: FloatArray, low: FloatArray, high: FloatArray, nodes: int, advance: Advance
+    vectors: FloatArray, low: FloatArray, high: FloatArray, nodes: int, advance: Advance
 ) -> FloatArray:
-    """Return f_A(S) for each matrix A and each subset S, indexed by its bits.
+    """Return f_A(S) for the Gram matrix A of each set of vectors and each subset S, indexed by its bits.
 
     A's eigenvalues lie between `low` and `high`. The path from a multiple of I to one of A is
     (A - low) + w (high - A), for w from 1 down to low / high. As a function of log w the integrand has
     no singularity within π of the real line, so the nodes needed grow only with log(high / low).
     """
-    count, size = grams.shape[:2]
+    count, size = vectors.shape[:2]
+    grams = vectors @ vectors.mT if low.min() > 1e-5 else None  # quicker, but it squares the condition
     places, weights, running = gauss_legendre(nodes)
     span = np.log(low / high)[:, None]
     path = np.exp(span * places)
@@ -109,8 +107,12 @@ def _orthant_chances(
         masks, members, smaller = _subsets(size, order)
         below, here = along.pop(order - 2), np.empty((count, len(masks), nodes))
         for stack, part in _chunks(count, len(masks), nodes * smaller.shape[1]):
-            blocks = grams[stack][:, members[part, :, None], members[part, None, :]]
-            rates = _angle_rates(blocks, low[stack], high[stack], path[stack])
+            if grams is None:
+                axes, singular, _ = np.linalg.svd(vectors[stack][:, members[part]], full_matrices=False)
+                values = singular**2
+            else:
+                values, axes = np.linalg.eigh(grams[stack][:, members[part, :, None], members[part, None, :]])
+            rates = _angle_rates(values, axes, low[stack], high[stack], path[stack])
             slopes = np.einsum("bspn,bspn->bsn", rates, below[stack].take(smaller[part], axis=1))
             integrals = 0.5**order + (slopes @ integrate) * span[stack, None]
             here[stack, part], chances[stack, masks[part]] = integrals[..., :-1], integrals[..., -1]
@@ -119,11 +121,14 @@ def _orthant_chances(
     return chances
 
 
-def _angle_rates(blocks: FloatArray, low: FloatArray, high: FloatArray, path: FloatArray) -> FloatArray:
-    """Return d arcsin ρ_ij / d log w for each matrix, subset, pair and node; ρ is the inverse's correlation."""
-    order = blocks.shape[-1]
-    first, second = _pairs(order)
-    values, vectors = np.linalg.eigh(blocks)
+def _angle_rates(
+    values: FloatArray, vectors: FloatArray, low: FloatArray, high: FloatArray, path: FloatArray
+) -> FloatArray:
+    """Return d arcsin ρ_ij / d log w for each matrix, subset, pair and node, from their eigensystems.
+
+    ρ holds the correlations of the inverse of the matrix on the path.
+    """
+    first, second = _pairs(values.shape[-1])
     moving = (high[:, None, None] - values)[..., None] * path[:, None, None, :]
     inverse = 1 / ((values - low[:, None, None])[..., None] + moving)
     falling = moving * inverse * inverse  # minus the derivative of `inverse`
@@ -137,9 +142,11 @@ def _angle_rates(blocks: FloatArray, low: FloatArray, high: FloatArray, path: Fl
     rates -= products @ falling
     minors = variances.take(first, axis=2)
     minors *= variances.take(second, axis=2)
-    minors -= np.square(covariances, out=covariances)
-    with np.errstate(invalid="ignore", divide="ignore"):  # the self-check catches what rounding spoils
-        rates /= np.sqrt(minors, out=minors)
+    if low.min() > 1e-10:
+        minors -= np.square(covariances, out=covariances)
+    else:  # where rounding hides 1 - ρ², the angle is all but 0 or π and no longer moves
+        minors = np.maximum(minors - covariances**2, 1e-15 * minors)
+    rates /= np.sqrt(minors, out=minors)
     return np.asarray(rates)
 
 

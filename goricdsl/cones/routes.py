@@ -1,0 +1,139 @@
+"""Splits a cone into independent groups of inequalities, and sends each by the route that suits it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import lru_cache
+from hashlib import blake2b
+
+import numpy as np
+
+from goricdsl.arrays import FloatArray
+from goricdsl.cones.active_set import CarefulSolver
+from goricdsl.cones.blocks import canonical, orthogonal_groups, span_ranks, unrelated_variables, width
+from goricdsl.cones.chains import chain_levels, chain_links
+from goricdsl.cones.nearest import Solver
+from goricdsl.cones.polyhedron import Polyhedron
+from goricdsl.cones.reduction import simplify
+from goricdsl.cones.simulation import Estimate, simulated_levels
+from goricdsl.cones.subsets import independent_levels, work
+from goricdsl.cones.triangulation import triangulated_levels
+from goricdsl.cones.whitening import Metric, solve_equalities, whiten
+from goricdsl.progress import track
+
+ROUTES = ("closed form", "subsets", "chain", "triangulation", "simulation")
+
+MOST_SUBSET_ROWS = 15
+"""The subsets route takes this many independent rows, and a triangulation may be as much work."""
+
+SHORTEST_CHAIN = 8
+"""Below this many rows, the subsets route is the quicker one for a chain too."""
+
+THIN = 1e-6
+"""In a narrower cone, part of the shape lies in digits that whitening rounds away."""
+
+
+@dataclass(frozen=True)
+class Solved:
+    """The exact probabilities of a group, from its lowest dimension up."""
+
+    probabilities: FloatArray
+    route: str
+
+
+@dataclass(frozen=True)
+class Block:
+    """A group of whitened inequalities. Blocks that agree to 12 decimals share a cached answer."""
+
+    walls: FloatArray = field(compare=False)
+    key: tuple[tuple[int, ...], bytes]
+
+    @classmethod
+    def of(cls, walls: FloatArray) -> "Block":
+        return cls(walls, (walls.shape, blake2b((walls.round(12) + 0.0).tobytes()).digest()))
+
+    def simulate(self, precision: float, seed: int) -> Estimate:
+        return _simulated(self, precision, seed)
+
+
+@dataclass(frozen=True)
+class ThinBlock:
+    """A group that has to be simulated in its own variables, equalities and all."""
+
+    walls: FloatArray
+    cone: Polyhedron
+    rank: int
+    metric: Metric
+
+    def simulate(self, precision: float, seed: int) -> Estimate:
+        solver, colouring = CarefulSolver(self.cone, self.metric), self.metric.factor.T * self.metric.scales
+        shape = len(self.walls), self.cone.dimension
+        estimate = simulated_levels(lambda points: solver.solve(points @ colouring), shape, precision, seed)
+        highest = self.cone.dimension - len(self.cone.targets)
+        possible = slice(highest - self.rank, highest + 1)
+        return Estimate(estimate.probabilities[possible], estimate.errors[:, possible])
+
+
+def groups_of(cone: Polyhedron, rank: int, covariance: FloatArray) -> Iterator[Solved | Block | ThinBlock]:
+    """Yield the groups of a simplified cone: solved where an exact route reaches, or else to simulate."""
+    if not rank:
+        return
+    metric = Metric.of(covariance)
+    walls = whiten(solve_equalities(cone, metric)[0] if len(cone.targets) else cone, metric).walls
+    groups = [walls[group] for group in orthogonal_groups(walls)]
+    if all(width(group) > THIN for group in groups):
+        for group, own_rank in zip(groups, span_ranks(groups, rank), strict=True):
+            yield _route(group, own_rank)
+    elif len(parts := unrelated_variables(cone.rows, covariance)) > 1:
+        for part in parts:
+            own = simplify(cone.substitute(np.eye(cone.dimension)[:, part], np.zeros(cone.dimension)))
+            yield from groups_of(own.polyhedron, own.rank, covariance[np.ix_(part, part)])
+    elif len(walls) == rank <= MOST_SUBSET_ROWS and (levels := _by_subsets(walls)) is not None:
+        yield Solved(levels, "closed form" if rank <= 3 else "subsets")
+    else:
+        yield ThinBlock(walls, cone, rank, metric)
+
+
+def clear_cache() -> None:
+    """Forget the cones that were solved before."""
+    for cached in (_exact, _chain, _simulated):
+        cached.cache_clear()
+
+
+def _route(walls: FloatArray, rank: int) -> Solved | Block:
+    independent = len(walls) == rank
+    if independent and rank <= 3 and (levels := independent_levels(walls[None])) is not None:
+        return Solved(levels[0], "closed form")
+    links = chain_links(walls) if independent and rank >= SHORTEST_CHAIN else None
+    if links is not None and (levels := _chain(Block.of(links))) is not None:
+        return Solved(levels, "chain")
+    block = Block.of(canonical(walls, rank))
+    if rank <= MOST_SUBSET_ROWS and (levels := _exact(block)) is not None:
+        return Solved(levels, "subsets" if independent else "triangulation")
+    return block
+
+
+def _by_subsets(walls: FloatArray) -> FloatArray | None:
+    with track("Computing a penalty", work(len(walls))) as advance:
+        levels = independent_levels(walls[None], advance)
+    return None if levels is None else levels[0]
+
+
+@lru_cache(maxsize=256)
+def _chain(links: Block) -> FloatArray | None:
+    return chain_levels(links.walls)
+
+
+@lru_cache(maxsize=64)
+def _exact(block: Block) -> FloatArray | None:
+    count, rank = block.walls.shape
+    if count == rank:
+        return _by_subsets(block.walls)
+    return triangulated_levels(block.walls, work(MOST_SUBSET_ROWS))
+
+
+@lru_cache(maxsize=8)
+def _simulated(block: Block, precision: float, seed: int) -> Estimate:
+    solver, count, rank = Solver(block.walls, independent=False), *block.walls.shape
+    return simulated_levels(
+        lambda points: solver.solve(points @ -block.walls.T), (count, rank), precision, seed
+    )
