@@ -25,6 +25,7 @@ class Texts:
     distinct: Sequence[str]
     codes: IntArray
     order: tuple[str, ...] = ()  # the levels, where the file declares a factor
+    labels: Mapping[str, str] = field(default_factory=dict)  # the level behind each of SPSS's text codes
 
 
 Cells: TypeAlias = Numbers | Texts

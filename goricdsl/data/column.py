@@ -118,7 +118,7 @@ class Column:
         if values.missing[row]:
             return None
         if values.texts is not None:
-            return values.texts.distinct[values.texts.codes[row]]
+            return values.texts.distinct[int(values.texts.codes[row])]
         return values.labels.get(values.numbers[row]) or spelt(values.numbers[row])
 
     def factor(self) -> Factor:

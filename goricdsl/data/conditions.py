@@ -78,24 +78,22 @@ class Judge:
         text = written(node)
         if text is None:
             return False
+        values = column.stored.values
+        has_words = bool((np.isnan(column.readings) & ~column.missing).any()) and not values.is_ambiguous
         if isinstance(node, s.Number | s.Negative):
-            is_long = text.isdecimal() and len(text) > 15
-            has_words = bool((np.isnan(column.readings) & ~column.missing).any())
-            if relation in ("=", "!="):
-                return (
-                    is_long or not column.is_numeric or (has_words and column.coding.find(text) is not None)
-                )
-            return has_words and bool(column.declaration.order)
-        if (
-            not column.is_numeric
-            or np.isnan(column.stored.values.numbers).any()
-            or column.stored.values.labels
-        ):
-            if column.coding.find(text) is not None:
-                return on_right or self._column(node) is None
+            if relation not in ("=", "!="):
+                return has_words and bool(column.coding.declared)
+            is_identifier = text.isdecimal() and len(text) > 15
+            return (
+                is_identifier or not column.is_numeric or (has_words and column.coding.find(text) is not None)
+            )
         if isinstance(node, s.Text):
             return True
-        return on_right and not column.is_numeric and self._column(node) is None
+        if self._column(node) is not None:  # of a level and a column with one name, the level is meant
+            return on_right and not column.is_numeric and column.coding.find(text) is not None
+        if on_right and not column.is_numeric:
+            return True
+        return bool(values.labels or values.texts) and column.coding.find(text) is not None
 
 
 def snapped(values: FloatArray, targets: FloatArray) -> FloatArray:

@@ -98,7 +98,7 @@ def _after_details(top: Sequence[Record], start: int, shape: Shape) -> int:
         if top[i].line > top[i - 1].line + 1 and shape.numeric and _is_all_names(top[i], shape):
             earlier = [row for row in top[:start] if _is_all_names(row, shape)]
             is_second_table = any(
-                row.cells == top[i].cells or all(map(shape.is_data, top[start:i])) and i - start > 1
+                row.cells == top[i].cells or (all(map(shape.is_data, top[start:i])) and i - start > 1)
                 for row in earlier
             )
             return start if is_second_table else i + 1
@@ -139,7 +139,7 @@ def _displaces(row: Record, best: Record, shape: Shape) -> bool:
     if row.cells[0].startswith('{"ImportId"'):
         return False
     if len(best.cells) == len(row.cells) - 1 == shape.width - 1 and shape.words_in(row) < 2:
-        return _distinct(best) < len(best.cells) or shape.has_levels() and _is_all_names(row, shape)
+        return _distinct(best) < len(best.cells) or (shape.has_levels() and _is_all_names(row, shape))
     if _distinct(row) != _distinct(best):
         return _distinct(row) > _distinct(best)
     if shape.words_in(row) < len(shape.numeric) or not (shape.numeric or shape.has_levels()):

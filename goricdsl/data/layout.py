@@ -104,7 +104,7 @@ def _parted(
         cells = earlier[-1].cells
         cells = cells[1:] if cells[0] == "#" and len(cells) > shape.width else cells
         if len(cells) == shape.width and all(cells) and not any(map(is_number, cells)):
-            return Record(earlier[-1].line, cells), [], rows
+            return Record(earlier[-1].line, [cells[0].removeprefix("# "), *cells[1:]]), [], rows
     if position is None:
         first = next((row for row in rows if shape.is_data(row)), rows[0])
         message = f"{source.place(first.line)}: the data start without a line that names the columns"

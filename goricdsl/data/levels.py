@@ -9,12 +9,10 @@ from math import isnan
 import numpy as np
 
 from goricdsl.arrays import IntArray
-from goricdsl.data.notation import number
+from goricdsl.data.notation import EXACT, number
 from goricdsl.data.values import Values
 from goricdsl.data.words import alphabetical, composed, folded, quoted, spelt
 from goricdsl.errors import listed
-
-_EXACT = 2.0**53  # from here on, different whole numbers share a float
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,11 +38,15 @@ class Coding:
         return self.aliases.get(folded(text))
 
     @cached_property
+    def without_rows(self) -> "Coding":
+        return replace(self, codes=np.empty(0, dtype=np.intp))
+
+    @cached_property
     def _lookups(self) -> tuple[dict[str, list[int]], dict[str, list[int]], dict[float, list[int]]]:
         loose, by_number = defaultdict(list), defaultdict(list)
         for position, (level, value) in enumerate(zip(self.levels, self.numbers, strict=True)):
             loose[folded(level)].append(position)
-            if abs(value) < _EXACT:
+            if abs(value) < EXACT:
                 by_number[value].append(position)
         return {level: [position] for position, level in enumerate(self.levels)}, loose, by_number
 
@@ -108,7 +110,7 @@ def factor_of(name: str, coding: Coding, rows: IntArray | None, ruled_out: froze
         tuple(coding.levels[old] for old in absent),
         tuple(coding.levels[old] for old in sorted([*positions, *absent])),
         tuple(coding.warnings[old] for old in positions if old in coding.warnings),
-        replace(coding, codes=codes[:0]) if len(coding.levels) < 100 else coding,
+        coding.without_rows,
         positions,
     )
 
@@ -118,7 +120,11 @@ def coding_of(name: str, values: Values, words: frozenset[str]) -> Coding:
     if values.texts is None or values.labels:
         return _of_numbers(values)
     coding = _of_texts(name, values, frozenset(map(composed, words)))
-    return coding.ordered(values.texts.order) if values.texts.order else coding
+    if not values.texts.order:
+        return coding
+    coding = coding.ordered(values.texts.order)
+    codes = {folded(code): coding.find(label) for code, label in values.texts.labels.items()}
+    return replace(coding, aliases={**coding.aliases, **{c: i for c, i in codes.items() if i is not None}})
 
 
 def _of_numbers(values: Values) -> Coding:
@@ -142,7 +148,7 @@ def _of_texts(name: str, values: Values, words: frozenset[str]) -> Coding:
     number_of: dict[str, float] = {}
     for i in np.flatnonzero(counts).tolist():
         value = float(numbers[i])
-        spelling = spelt(value) if values.is_numeric and abs(value) < _EXACT else composed(texts[i])
+        spelling = spelt(value) if values.is_numeric and abs(value) < EXACT else composed(texts[i])
         spellings[i], number_of[spelling] = spelling, value
         sizes[spelling] += int(counts[i])
 

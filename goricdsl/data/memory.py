@@ -9,13 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from goricdsl.data.cells import Cells, Deferred, Numbers, Table, Texts, encoded
+from goricdsl.data.notation import EXACT
 from goricdsl.data.words import quoted, spelt
 from goricdsl.errors import InputError, counted
 
 if TYPE_CHECKING:
     import polars as pl
-
-_EXACT = 2**53  # whole numbers beyond this are identifiers, which a float would merge
 
 
 def is_frame(source: object) -> bool:
@@ -92,7 +91,7 @@ def _label(label: object) -> str:
 
 
 def _of_array(array: Any) -> Cells:
-    if array.dtype.kind in "iu" and len(array) and max(int(array.max()), -int(array.min())) > _EXACT:
+    if array.dtype.kind in "iu" and len(array) and max(int(array.max()), -int(array.min())) > EXACT:
         return _of_objects(array.tolist())
     if array.dtype.kind == "f" and array.dtype.itemsize < 8:
         return Numbers(widened(np.ma.filled(array, np.nan)))
@@ -132,10 +131,10 @@ def _of_pandas(column: Any) -> Cells:
 
 def _of_objects(column: Iterable[Any]) -> Cells:
     values = list(column)
-    kinds = set(map(type, values)) - {type(None)}
-    if all(issubclass(kind, Real) and kind is not bool for kind in kinds):
+    kinds: set[type] = set(map(type, values)) - {type(None)}
+    if all(issubclass(kind, Real) and not issubclass(kind, bool) for kind in kinds):
         wholes = (value for value in values if isinstance(value, int | np.integer))
-        if all(-_EXACT <= value <= _EXACT for value in wholes):
+        if all(-EXACT <= value <= EXACT for value in wholes):
             return Numbers(np.array(values, dtype=float))
     return encoded(map(_text, values))
 

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+EXACT = 2**53  # from here on whole numbers share a float, so identifiers are told apart by their text
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "+nan", "<na>", "null", "\\n", ".", "?"}
     | {"-", "--", "---", "–", "—", "#n/a", "#na", "#n/b", "#nv", "#n/d", "#null!", "#div/0!", "#value!"}

@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from goricdsl.errors import InputError, suggestion
+from goricdsl.errors import InputError
+from goricdsl.options import Options
 from goricdsl_grammar import literal, syntax
 
 _SEPARATORS = {"\\t": "\t", "tab": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|", "": " "}
@@ -26,15 +27,10 @@ class ReadOptions:
 
 def read_options(options: Sequence[syntax.Option]) -> ReadOptions:
     """Return the options that follow `with`, or raise an error at the faulty one."""
-    values: dict[str, Any] = {}
-    for option in options:
-        name = option.name.text
-        if name not in _READERS:
-            hint = suggestion(name, list(_READERS), "The options")
-            raise InputError(f"a data file has no option `{name}`", option.name.span, hint)
-        if name in values:
-            raise InputError(f"`{name}` is given twice", option.name.span, "Keep one of them.")
-        values[name] = _READERS[name](option.value)
+    given = Options(options, list(_READERS), "data")
+    values: dict[str, Any] = {
+        name: read(node) for name, read in _READERS.items() if (node := given.node(name))
+    }
     return ReadOptions(**values)
 
 

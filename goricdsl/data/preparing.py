@@ -16,7 +16,7 @@ from goricdsl.data.options import items, written
 from goricdsl.data.totals import refuse_totals
 from goricdsl.data.words import quoted
 from goricdsl.errors import InputError, closest, counted
-from goricdsl_grammar import spell, spell_level
+from goricdsl_grammar import Span, spell, spell_level
 from goricdsl_grammar import syntax as s
 
 _Declared = tuple[s.Name, s.Factor | s.Numeric]
@@ -68,7 +68,7 @@ def prepare(frame: Frame, statements: Iterable[s.Statement], words: frozenset[st
 
 def _declare(frame: Frame, declared: Sequence[_Declared]) -> Frame:
     declarations = dict(frame.declarations)
-    spans = {}
+    spans: dict[str, Span] = {}
     for name, node in declared:
         column = frame.column(name.text, name.span)
         new = Declaration("factor", _order(frame, name, node)) if isinstance(node, s.Factor) else None

@@ -7,11 +7,12 @@ from itertools import islice
 
 from goricdsl.data.cells import Table
 from goricdsl.data.decoding import FORMATS, decode
-from goricdsl.data.layout import SAMPLE, Grid, Source, arrange, described
+from goricdsl.data.layout import SAMPLE, Source, arrange, described
 from goricdsl.data.notation import is_number, is_word
 from goricdsl.data.options import ReadOptions
 from goricdsl.data.records import COLUMNS, NONE, SPACES, Record, records
 from goricdsl.data.tabulating import table_of
+from goricdsl.data.words import BLANK
 from goricdsl.errors import InputError
 
 _SEPARATORS = ("\t", ";", "|", ",", SPACES, COLUMNS)  # of two that read a file equally well, the first wins
@@ -21,13 +22,15 @@ _SAMPLE_CELLS = 20_000
 
 
 def read_text(content: bytes, name: str, options: ReadOptions) -> Table:
-    grid, source = text_grid(content, name, options)
-    return table_of(grid, source)
+    text, encoding = decode(content, options.encoding, name)
+    text, source, separator = dialect(text, name, options)
+    grid = arrange(records(text, source.separator or NONE, name), source)
+    return table_of(replace(grid, notes=encoding + separator + grid.notes), source)
 
 
-def text_grid(content: bytes, name: str, options: ReadOptions) -> tuple[Grid, Source]:
-    text, notes = decode(content, options.encoding, name)
-    if not text.strip():
+def dialect(text: str, name: str, options: ReadOptions) -> tuple[str, Source, list[str]]:
+    """Return the text without Excel's `sep=;`, its separator, and a note if that is no comma."""
+    if not text.strip(BLANK):
         raise InputError(f"{name} is empty", hint="Check that it was saved or exported in full.")
     if _MARKUP.match(text):
         raise InputError(f"{name} holds a document, HTML, XML or JSON, not a table", hint=FORMATS)
@@ -35,11 +38,9 @@ def text_grid(content: bytes, name: str, options: ReadOptions) -> tuple[Grid, So
     if hint := _EXCEL_HINT.match(text):
         text, source = text[hint.end() :], replace(source, separator=options.separator or hint[1])
     separator = source.separator or _separator(text, source)
-    source = replace(source, separator=separator)
-    grid = arrange(records(text, separator, name), source)
-    if separator not in (",", NONE) and not options.separator:
-        notes.append(f"Columns are separated by {described(separator)}.")
-    return replace(grid, notes=notes + grid.notes), source
+    is_plain = separator in (",", NONE) or options.separator
+    notes = [] if is_plain else [f"Columns are separated by {described(separator)}."]
+    return text, replace(source, separator=separator), notes
 
 
 def _separator(text: str, source: Source) -> str:

@@ -30,7 +30,7 @@ class Values:
         texts = self.texts
         if texts is not None:
             kept, codes = np.unique(texts.codes[rows], return_inverse=True)
-            texts = Texts([texts.distinct[code] for code in kept], codes, texts.order)
+            texts = replace(texts, distinct=[texts.distinct[code] for code in kept], codes=codes)
         return replace(self, numbers=self.numbers[rows], missing=self.missing[rows], texts=texts)
 
 
@@ -64,7 +64,7 @@ def _of_texts(cells: Texts, notation: Notation) -> Values:
     words = ~numeric & ~blank
 
     mark = notation.decimal or _decimal_mark(bare, point, comma, counts, notation)
-    numbers = np.where(point == comma, point, np.nan) if mark is None else point if mark == "." else comma
+    numbers = _only_reading(point, comma) if mark is None else point if mark == "." else comma
     told |= np.isin(numbers, _missing_numbers(notation))
     mostly = counts[numeric].sum() >= counts[words].sum() or numeric.sum() > max(words.sum(), _FEW / 2)
     # Doses of 5% and 10% are groups, though they can give numbers
@@ -80,7 +80,7 @@ def _of_texts(cells: Texts, notation: Notation) -> Values:
 
     skipped = set(map(folded, notation.missing))
     order = tuple(composed(level.strip(BLANK)) for level in cells.order if folded(level) not in skipped)
-    trimmed = Texts(texts, cells.codes, tuple(level for level in order if level not in ("", "NA")))
+    trimmed = replace(cells, distinct=texts, order=tuple(level for level in order if level not in ("", "NA")))
     note = _note(texts, bare, numbers, mark, unit) if mostly else None
     rows = cells.codes
     return Values(numbers[rows], missing[rows], is_numeric, trimmed, labels, mark is None, note)
@@ -111,6 +111,10 @@ def _both_readings(texts: Sequence[str]) -> tuple[FloatArray, FloatArray]:
     return np.array(point, dtype=float), np.array(comma, dtype=float)
 
 
+def _only_reading(point: FloatArray, comma: FloatArray) -> FloatArray:
+    return np.where((point < comma) | (point > comma), np.nan, np.fmax(point, comma))
+
+
 def _plain(text: str) -> float | None:
     try:
         return None if _BEYOND_PLAIN.search(text) else float(text)
@@ -128,7 +132,7 @@ def _decimal_mark(
     has_point, has_comma = ~np.isnan(point), ~np.isnan(comma)
     for_point, for_comma = counts[has_point & ~has_comma].sum(), counts[has_comma & ~has_point].sum()
     undecided = np.flatnonzero(has_point & has_comma & (point != comma))
-    marks = {"." if "." in texts[i] else "," for i in undecided}
+    marks = {"." if "." in texts[i] else "," for i in undecided.tolist()}
     if for_point and for_comma:
         return "." if for_point >= for_comma else ","  # the cells with the other mark become errors
     if len(marks) > 1:

@@ -1,0 +1,119 @@
+"""R's own files: a data frame, tibble or matrix in an rds file, or the only one in an RData file."""
+
+import io
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import rdata
+
+from goricdsl.data.cells import Cells, Numbers, Table, Texts, encoded, loaded
+from goricdsl.data.memory import cells_of
+from goricdsl.data.options import ReadOptions
+from goricdsl.data.words import quoted
+from goricdsl.errors import InputError, listed
+
+_SAVE = 'Save one data frame from R: saveRDS(as.data.frame(x), "data.rds")'
+
+
+@dataclass(frozen=True, slots=True)
+class _DataFrame:
+    names: list[str]
+    columns: Mapping[str, Any]
+    row_names: Any
+
+
+def read_rds(content: bytes, name: str, options: ReadOptions) -> Table:
+    is_workspace = content.startswith(b"RD")
+    reader = rdata.read_rda if is_workspace else rdata.read_rds
+    found = reader(
+        io.BytesIO(content), constructor_dict=_CLASSES, default_encoding=options.encoding or "utf-8"
+    )
+    if is_workspace:
+        frames = {str(key): value for key, value in found.items() if isinstance(value, _DataFrame)}
+        if len(frames) > 1:
+            raise InputError(f"{name} holds the data frames {listed(list(map(quoted, frames)))}", hint=_SAVE)
+        found = next(iter(frames.values()), None)
+    if hasattr(found, "coords") and found.ndim == 2 and found.dims[1] in found.coords:
+        names = [str(label) for label in found.coords[found.dims[1]].values]
+        rows = found.coords[found.dims[0]].values if found.dims[0] in found.coords else None
+        found = _DataFrame(names, dict(zip(names, found.values.T, strict=True)), rows)
+    if not isinstance(found, _DataFrame):
+        raise InputError(f"{name} holds no data frame", hint=_SAVE)
+    if len(found.columns) < len(found.names):
+        twice = next(label for label in found.names if found.names.count(label) > 1)
+        raise InputError(f"{name} has more than one column called {quoted(twice)}", hint="Rename one in R.")
+    return _table(found)
+
+
+def _table(frame: _DataFrame) -> Table:
+    flat = {
+        str(label): cells for label, column in frame.columns.items() if (cells := _flat(column)) is not None
+    }
+    sizes = {len(cells.values if isinstance(cells, Numbers) else cells.codes) for cells in flat.values()}
+    if len(sizes) > 1:
+        raise ValueError("its columns differ in length")
+    size = max(sizes, default=0)
+    nested = [quoted(str(label)) for label in frame.columns if str(label) not in flat]
+    notes = (f"Skipped {listed(nested)}: lists or matrices within the data frame.",) if nested else ()
+    labels = np.asarray(frame.row_names)
+    row_names = encoded(map(str, labels)) if labels.dtype.kind in "UO" and labels.shape == (size,) else None
+    return Table(list(flat), list(flat.values()), np.arange(1, size + 1), notes=notes, row_names=row_names)
+
+
+def _flat(column: Any) -> Cells | None:
+    if isinstance(column, Numbers | Texts):
+        return column
+    array = column.values if hasattr(column, "coords") else column
+    if not isinstance(array, np.ndarray) or array.size != len(array):  # `scale` gives a matrix of one column
+        return None
+    return loaded(cells_of(array.reshape(-1)))
+
+
+def _data_frame(columns: Any, attributes: Mapping[str, Any]) -> _DataFrame:
+    return _DataFrame(
+        [str(name) for name in attributes.get("names", ())], columns or {}, attributes.get("row.names")
+    )
+
+
+def _factor(codes: Any, attributes: Mapping[str, Any]) -> Texts:
+    levels = ["" if level is None else str(level) for level in attributes["levels"]]
+    positions = np.ma.filled(codes, 0).astype(np.intp)
+    if positions.ndim != 1 or ((positions < 0) | (positions > len(levels))).any():
+        raise ValueError("a factor has a code without a level")
+    return Texts(["", *levels], positions, tuple(levels))
+
+
+def _labelled(values: Any, attributes: Mapping[str, Any]) -> Any:
+    """Return a column that haven brought from SPSS or Stata, with its labels and its missing values."""
+    cells, labels = _flat(values), attributes.get("labels", ())
+    if not isinstance(cells, Numbers):
+        return values
+    low, high = attributes.get("na_range", (np.inf, -np.inf))
+
+    def is_missing(numbers: Any) -> Any:
+        return np.isin(numbers, attributes.get("na_values", ())) | ((low <= numbers) & (numbers <= high))
+
+    pairs = (
+        zip(labels.values, labels.coords[labels.dims[0]].values, strict=True)
+        if hasattr(labels, "coords")
+        else ()
+    )
+    kept = {float(code): str(label) for code, label in pairs if np.isfinite(code) and not is_missing(code)}
+    return Numbers(np.where(is_missing(cells.values), np.nan, cells.values), kept)
+
+
+def _integer64(values: Any, attributes: Mapping[str, Any]) -> Any:
+    """Return the whole numbers that bit64 keeps in the bits of doubles. The lowest one is its NA."""
+    return np.ma.masked_equal(np.asarray(values, dtype=float).view(np.int64), np.iinfo(np.int64).min)
+
+
+_CLASSES: dict[Any, Any] = {
+    "data.frame": _data_frame,
+    "factor": _factor,
+    "ordered": _factor,
+    "haven_labelled": _labelled,
+    "haven_labelled_spss": _labelled,
+    "integer64": _integer64,
+}

@@ -1,0 +1,82 @@
+"""Excel and OpenDocument workbooks. A sheet is laid out as freely as a text file, and is read as one."""
+
+from dataclasses import replace
+
+import fastexcel
+
+from goricdsl.data.cells import Table
+from goricdsl.data.layout import Source, arrange
+from goricdsl.data.notation import is_number
+from goricdsl.data.options import ReadOptions
+from goricdsl.data.records import Record
+from goricdsl.data.tabulating import table_of
+from goricdsl.data.words import folded, quoted, spelt
+from goricdsl.errors import InputError, listed, suggestion
+
+
+def read_workbook(content: bytes, name: str, options: ReadOptions) -> Table:
+    book = fastexcel.read_excel(content)
+    chosen = None if options.sheet is None else _named_sheet(book.sheet_names, options.sheet, name)
+    sheets = {
+        sheet: _records(book, sheet, options.decimal or ".", even_if_hidden=chosen is not None)
+        for sheet in (book.sheet_names if chosen is None else [chosen])
+    }
+    filled = [sheet for sheet, rows in sheets.items() if rows]
+    candidates = [sheet for sheet in filled if not _is_prose(sheets[sheet])] or filled
+    if not candidates:
+        raise InputError(f"{name} has no rows of data" + (f" in sheet {quoted(chosen)}" if chosen else ""))
+    shown = quoted(candidates[0])[1:-1]
+    if len(candidates) > 1:
+        message = f"{name} has data in the sheets {listed([quoted(sheet) for sheet in candidates])}"
+        raise InputError(message, hint=f'Choose one: data "..." with sheet = "{shown}"')
+    source = Source(name, f"sheet {shown}, row", options)
+    table = table_of(arrange(sheets[candidates[0]], source), source)
+    if len(sheets) > 1:
+        return replace(table, notes=(f"The data are those of sheet `{shown}`.", *table.notes))
+    return table
+
+
+def _named_sheet(sheets: list[str], wanted: str | int, name: str) -> str:
+    matches = [sheet for sheet in sheets if folded(sheet) == folded(str(wanted))]
+    if isinstance(wanted, int) and 1 <= wanted <= len(sheets):
+        if matches and matches[0] != sheets[wanted - 1]:
+            message = (
+                f"sheet {wanted} of {name} is {quoted(sheets[wanted - 1])}, and another is called {wanted}"
+            )
+            raise InputError(message, hint="Give the name of the sheet in quotation marks.")
+        return sheets[wanted - 1]
+    if not matches:
+        hint = suggestion(str(wanted), [quoted(sheet) for sheet in sheets], "The sheets")
+        raise InputError(f"{name} has no sheet {quoted(str(wanted))}", hint=hint)
+    return str(wanted) if wanted in matches else matches[0]
+
+
+def _records(book: fastexcel.ExcelReader, sheet: str, mark: str, *, even_if_hidden: bool) -> list[Record]:
+    """Return the rows that hold anything. A sheet is loaded twice, since its text has rounded numbers."""
+    as_text = book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes="string")
+    if as_text.visible != "visible" and not even_if_hidden:
+        return []
+    as_numbers = book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes="float")
+    columns = [
+        [_cell(text, value, mark) for text, value in zip(texts.to_list(), values.to_list(), strict=True)]
+        for texts, values in zip(as_text.to_polars(), as_numbers.to_polars(), strict=True)
+    ]
+    return [
+        Record(i, list(row)) for i, row in enumerate(zip(*columns, strict=True), 1) if "".join(row).strip()
+    ]
+
+
+def _cell(text: str | None, value: float | None, mark: str) -> str:
+    if text is None:
+        return ""
+    if value is None or text in ("true", "false"):
+        return text.removesuffix(" 00:00:00")
+    if "." not in text and text not in ("0", "-0") and float(text) == value:
+        return text  # an identifier keeps its zeros and its last digits
+    return spelt(value).replace(".", mark)
+
+
+def _is_prose(rows: list[Record]) -> bool:
+    """Tell whether a sheet holds only lines of text, such as a description of the study."""
+    filled = [[cell for cell in row.cells if cell] for row in rows]
+    return len(rows) < 2 or all(len(cells) < 2 and not any(map(is_number, cells)) for cells in filled)
