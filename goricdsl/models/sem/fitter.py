@@ -6,21 +6,21 @@ import numpy as np
 
 from goricdsl.arrays import BoolArray, FloatArray
 from goricdsl.errors import FitError, InputError, counted, listed, quoted
-from goricdsl.models.sem.batched import diagonal
+from goricdsl.models.sem.batched import diagonal, log_determinant
 from goricdsl.models.sem.discrepancy import Discrepancy
 from goricdsl.models.sem.identification import Information, moment_count
 from goricdsl.models.sem.newton import Solutions, maximize
 from goricdsl.models.sem.ram import INTERCEPT, Moments
-from goricdsl.models.sem.starts import scattered_point, starting_point, variable_scales
+from goricdsl.models.sem.starts import further_starts, scattered_point, starting_point, variable_scales
 from goricdsl.models.sem.table import ParameterTable
 from goricdsl.randomness import stream
 from goricdsl_grammar import Span, spell
 
 _ITERATIONS = 500
-_REFIT_ITERATIONS = 100
-_FURTHER_STARTS = 12
+_REFIT_ITERATIONS = 200
 _SAME_FIT = 1e-8
-_RUNAWAY = 30  # in units of the variables' standard deviations
+_SINGULAR = 1e-12
+_RUNAWAY = 10  # in units of the variables' standard deviations
 
 
 class Fitter:
@@ -43,10 +43,7 @@ class Fitter:
         first = self._search(starting_point(self.ram, self.moments, given)[None])
         if first.converged[0] and self._is_proper(first.free[0]):
             return np.asarray(first.free[0])
-        rng = stream(0, "sem", "starts")
-        others = self._search(
-            np.array([scattered_point(self.ram, self.moments, rng) for _ in range(_FURTHER_STARTS)])
-        )
+        others = self._search(further_starts(self.ram, self.moments, first.free[0], stream(0, "sem")))
         ends = np.concatenate([first.free, others.free])
         with np.errstate(all="ignore"):
             values = np.nan_to_num(Discrepancy(self.ram, ends, self.moments).value, nan=np.inf)
@@ -77,6 +74,13 @@ class Fitter:
         residuals = self.ram.matrices(self.ram.values(free, self.moments))[1]
         return bool(np.linalg.eigvalsh(residuals).min() > -_SAME_FIT)
 
+    def _is_possible(self, free: FloatArray, moments: Moments) -> bool:
+        """Return whether Σ is positive definite by more than rounding."""
+        p = self.ram.observed
+        with np.errstate(all="ignore"):
+            sigma = self.ram.implied(self.ram.values(free, moments)).covariances[:, :p, :p]
+            return bool(np.isfinite(log_determinant(sigma * (1 - _SINGULAR * np.eye(p)))).all())
+
     def _typical_point(self) -> tuple[FloatArray, Moments]:
         """Return parameters and moments with nothing special about them: what holds there holds by design."""
         rng = stream(0, "sem", "typical")
@@ -88,9 +92,7 @@ class Fitter:
     def _require_identified(self) -> None:
         if not self.ram.free:
             raise InputError("this model has nothing to estimate", self._span, "Leave a parameter free.")
-        with np.errstate(all="ignore"):
-            is_possible = np.isfinite(Discrepancy(self.ram, *self.typical).value)
-        if not is_possible:
+        if not self._is_possible(*self.typical):
             hint = "Look for a variance fixed at 0 or less, or a covariance too large for its variances."
             raise InputError("the fixed values of this model allow no covariance matrix", self._span, hint)
         loose = Information.at(self.ram, *self.typical).undetermined
@@ -132,8 +134,7 @@ class Fitter:
         if runaway.any():
             message = f"the fit does not converge: the estimates run away for {self._names(runaway)}"
             return FitError(message, self._place(runaway), hint)
-        with np.errstate(all="ignore"):
-            is_possible = np.isfinite(Discrepancy(self.ram, end, self.moments).value)
+        is_possible = self._is_possible(end, self.moments)
         if is_possible and (loose := Information.at(self.ram, end, self.moments).undetermined).any():
             return self._undetermined(loose)
         return FitError("the fit does not converge", self._span, hint)

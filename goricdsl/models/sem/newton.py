@@ -17,6 +17,8 @@ _SCORING_STEPS = 2
 _HALVINGS = 30
 _RIDGE = 1e-12  # relative: lets scoring leave a point at which the information is singular
 _NEGLIGIBLE = 1e-10  # a promised gain that rounding may hide, so that the step needs no check
+_ROUNDING = 1e-7  # the most that such a step may seem to lose
+_PROMISE_KEPT = 0.1
 _SETTLED = 1e-5  # a last step, relative to the parameter; Newton's method leaves its square as the error
 _BATCH_CELLS = 100_000  # entries of the Hessians in hand, so that they stay in the cache
 
@@ -87,9 +89,8 @@ def _search(ram: Ram, moments: Moments, starts: FloatArray, iterations: int) -> 
         active = active[going]
         if not len(active):
             break
-        free[active], at = _descend(
-            ram, moments[active], free[active], step[going], at.value[going], gain[going]
-        )
+        step, value, gain = step[going], at.value[going], gain[going]
+        free[active], at = _descend(ram, moments[active], free[active], step, value, gain)
     return Solutions(free, converged)
 
 
@@ -115,16 +116,12 @@ def _descend(
     at = Discrepancy(ram, free + step, moments)
     pending, reached = np.arange(len(free)), at.value
     for _ in range(_HALVINGS):
-        needed = np.where(
-            gain[pending] < _NEGLIGIBLE, -1e3 * _NEGLIGIBLE, 0.1 * length[pending] * gain[pending]
-        )
-        pending = pending[~(value[pending] - reached >= needed)]
+        needed = np.where(gain < _NEGLIGIBLE, -_ROUNDING, _PROMISE_KEPT * length * gain)
+        pending = pending[~(value[pending] - reached >= needed[pending])]
         if not len(pending):
             break
         length[pending] /= 2
-        reached = Discrepancy(
-            ram, free[pending] + length[pending, None] * step[pending], moments[pending]
-        ).value
+        reached = Discrepancy(ram, (free + length[:, None] * step)[pending], moments[pending]).value
     length[pending] = 0
     moved = free + length[:, None] * step
     if (length < 1).any():

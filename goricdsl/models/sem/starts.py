@@ -16,6 +16,8 @@ _WEAKEST_MARKER = 0.1
 _REPAIRS = 40
 _SMALL_SAMPLE = 30
 _JITTER = 0.1
+_PATH_SPREADS = (0.1, 0.1, 0.1, 0.1, 0.5, 0.5, 1, 1, 2, 2)
+_NEGATIVE_VARIANCE = -0.05
 
 
 def variable_scales(ram: Ram, moments: Moments) -> FloatArray:
@@ -33,13 +35,33 @@ def starting_point(ram: Ram, moments: Moments, given: FloatArray) -> FloatArray:
     return _feasible(ram, moments, np.where(np.isnan(given), values, given))
 
 
-def scattered_point(ram: Ram, moments: Moments, rng: "np.random.Generator") -> FloatArray:
+def further_starts(ram: Ram, moments: Moments, end: FloatArray, rng: "np.random.Generator") -> FloatArray:
+    """Return a row for each of several starts, some beyond the poles that no search can cross.
+
+    Loadings are infinite where their factor's variance is 0, and effects where a loop's gain is 1. So each
+    factor gets a start with a negative variance, and paths opposite to those at the first search's `end`.
+    """
+    starts = [scattered_point(ram, moments, rng, spread) for spread in _PATH_SPREADS]
+    values = _rough_values(ram, moments.covariances)
+    mirrored = np.where(
+        ram.is_variance, _NEGATIVE_VARIANCE, -np.sign(ram.values(end, moments)) * (ram.matrix == PATH)
+    )
+    for latent in ram.row[ram.is_variance & (ram.row >= ram.observed) & ram.basis.any(axis=-1).all(axis=0)]:
+        starts.append(_feasible(ram, moments, np.where(ram.column == latent, mirrored, values)))
+    return np.array(starts)
+
+
+def scattered_point(
+    ram: Ram, moments: Moments, rng: "np.random.Generator", path_spread: float = _JITTER
+) -> FloatArray:
     """Return a start as a small sample might suggest it, with no parameter at a special value such as 0."""
     p = ram.observed
     root = np.linalg.cholesky(moments.covariances * (0.8 + 0.2 * np.eye(p)))
     cases = root @ rng.standard_normal((len(root), p, p + _SMALL_SAMPLE))
     values = _rough_values(ram, cases @ cases.mT / cases.shape[-1])
-    noise = rng.standard_normal(values.shape) * _JITTER
+    noise = rng.normal(
+        0, np.where((ram.matrix == PATH) & ~ram.is_loading, path_spread, _JITTER), values.shape
+    )
     return _feasible(ram, moments, np.where(ram.is_variance, values * np.exp(noise), values + noise))
 
 
@@ -54,7 +76,7 @@ def _feasible(ram: Ram, moments: Moments, values: FloatArray) -> FloatArray:
             free = _with_intercepts(ram, _nearest(ram, values), moments)
             if np.isfinite(Discrepancy(ram, free, moments).value):
                 break
-        values = np.where(ram.is_variance, 2 * np.abs(values) + 0.01, 0.9 * values)
+        values = np.where(ram.is_variance, values + np.abs(values) / 2 + 0.01, 0.9 * values)
     return free
 
 
