@@ -99,7 +99,7 @@ def _basis_first(walls: FloatArray, rank: int) -> IntArray:
     """Return an order that starts with a well-conditioned basis, preferring earlier rows."""
     axes = np.zeros((rank, walls.shape[1]))
     remainders = np.ones(len(walls))  # squared distances from the span so far
-    chosen = []
+    chosen: list[int] = []
     for axis in range(rank):
         if remainders.max() < 1e-10:  # too small to trust after so many subtractions
             remainders = np.square(walls - (walls @ axes.T) @ axes).sum(axis=1)

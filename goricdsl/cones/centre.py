@@ -49,4 +49,4 @@ def nearest_walls(rows: FloatArray, slacks: FloatArray) -> BoolArray:
         part = slice(start, start + 256)
         speeds = normals[part] @ normals.T
         first[part] = (speeds > own[part, None] * (1 - 1e-5) - 1e-10).sum(axis=1) == 1
-    return first & (own > 1e-9)
+    return np.asarray(first & (own > 1e-9))

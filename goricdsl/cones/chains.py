@@ -4,7 +4,7 @@ import numpy as np
 
 from goricdsl.arrays import FloatArray
 from goricdsl.cones.quadrature import gauss_legendre
-from goricdsl.cones.subsets import ACCEPTED, AIM, parity_error
+from goricdsl.cones.subsets import ACCEPTED, AIM, DEPENDENT, parity_error
 from goricdsl.progress import Advance, track
 
 MOST_NODES = 1200
@@ -12,14 +12,36 @@ TABLE_ENTRIES = 2**23
 """The most numbers in one table of distribution functions."""
 
 
-def chain_links(walls: FloatArray) -> FloatArray | None:
-    """Return the correlations of neighbours, if the rows form one path along which they are all negative.
+def chain_precisions(walls: FloatArray, uncorrelated: float) -> FloatArray | None:
+    """Return precisions, summing to 1, of uncorrelated means whose successive differences these rows are.
 
-    Such rows are the successive differences of some uncorrelated means, however they were written.
+    There are such means, however the rows were written, if the rows' correlations above `uncorrelated`
+    form one path and are all negative. Otherwise return None.
     """
     gram = walls @ walls.T
-    np.fill_diagonal(gram, 0)
-    linked = np.abs(gram) > 1e-11
+    path = _path(gram, uncorrelated)
+    if path is None:
+        return None
+    links = gram[path[:-1], path[1:]]
+    if np.abs(links + 0.5).max() < 1e-13:
+        return np.full(len(walls) + 1, 1 / (len(walls) + 1))
+    # If the first mean is known exactly, each later one's share in the variance of its difference is a
+    # squared Cholesky pivot. Taken from the rows themselves, it is accurate however small it is.
+    pivots = np.abs(np.diagonal(np.linalg.qr(walls[path].T, mode="r")))
+    if pivots.min() < DEPENDENT:
+        return None
+    logs = 2 * np.cumsum(np.append(0, np.log(-links / pivots[:-1] / pivots[1:])))
+    # A Möbius map of the cumulative precisions keeps the correlations. Take the one that evens them most.
+    tails = np.logaddexp.accumulate(logs[::-1])[::-1]
+    sums = np.logaddexp(np.append(tails, -np.inf), tails[:, None])
+    choices = tails[:, None] - np.column_stack([sums[:, 0], sums[:, :-1] + sums[:, 1:] - logs])
+    best = choices[choices.min(axis=1).argmax()]
+    return np.exp(best) if best.min() > -100 else None
+
+
+def _path(gram: FloatArray, uncorrelated: float) -> list[int] | None:
+    linked = np.abs(gram) > uncorrelated
+    np.fill_diagonal(linked, False)
     degrees = linked.sum(axis=1)
     if degrees.max() > 2 or (degrees == 1).sum() != 2 or (gram[linked] > 0).any():
         return None
@@ -27,16 +49,13 @@ def chain_links(walls: FloatArray) -> FloatArray | None:
     while linked[path[-1]].any():
         linked[:, path[-1]] = False
         path.append(int(linked[path[-1]].argmax()))
-    return np.asarray(gram[path[:-1], path[1:]]) if len(path) == len(walls) else None
+    return path if len(path) == len(gram) else None
 
 
-def chain_levels(links: FloatArray) -> FloatArray | None:
-    """Return π_0 … π_q for q rows with these links; None if the self-check fails."""
-    if np.abs(links + 0.5).max() < 1e-13:
-        return _stirling(len(links) + 2)
-    precisions = _precisions(links)
-    if precisions is None:
-        return None
+def chain_levels(precisions: FloatArray) -> FloatArray | None:
+    """Return the chances that these means form 1, 2, … rising blocks; None if the self-check fails."""
+    if not np.ptp(precisions):
+        return _stirling(len(precisions))
     reach = np.arcsinh(8 / np.sqrt(precisions.min()))
     nodes, error, levels = 16 * int(2 + reach), np.inf, None
     while nodes <= MOST_NODES:
@@ -55,29 +74,6 @@ def _stirling(means: int) -> FloatArray:
     for count in range(2, means + 1):
         levels = np.convolve(levels, [1 - 1 / count, 1 / count])
     return levels
-
-
-def _precisions(links: FloatArray) -> FloatArray | None:
-    """Return precisions, summing to 1, of means whose successive differences have these correlations.
-
-    If h_i is the share of the earlier mean in the variance of difference i, link_i² = (1 - h_i) h_{i+1}.
-    Any first share will do that keeps the rest below 1; this takes half of the largest.
-    """
-    squares, share = (links**2).tolist(), 1.0
-    for square in reversed(squares):
-        share = 1 - square / share
-        if share <= 0:
-            return None
-    shares = [share / 2]
-    for square in squares:
-        shares.append(square / (1 - shares[-1]))
-        if shares[-1] >= 1:
-            return None
-    logs = np.cumsum(np.append(0, np.log(shares) - np.log1p(-np.array(shares))))
-    if np.ptp(logs) > 200:
-        return None
-    precisions = np.exp(logs - logs.max())
-    return np.asarray(precisions / precisions.sum())
 
 
 class _Chain:

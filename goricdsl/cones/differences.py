@@ -45,7 +45,9 @@ class Graph:
         reaches[self.heads[: self.equalities], self.tails[: self.equalities]] = True
         for node in np.flatnonzero(reaches.any(axis=0) & reaches.any(axis=1)):
             reaches[reaches[:, node]] |= reaches[node]
-        return self.rows[self.equalities :][(tight & reaches[self.heads, self.tails])[self.equalities :]]
+        on_cycle: BoolArray = tight & reaches[self.heads, self.tails]
+        on_cycle[: self.equalities] = False
+        return self.rows[on_cycle]
 
     def implied(self) -> IntArray:
         """Return the inequalities that a path of others implies; of two that imply each other, the later."""
@@ -63,15 +65,16 @@ class Graph:
         with track("Checking restrictions", len(earlier)) as advance:
             for edge in reversed(earlier):
                 lengths[ends[edge]] = min(earlier[edge], later[ends[edge]])
-                implied[edge] = _within(lengths, passable, *ends[edge], self.limits[edge])
+                implied[edge] = _within(lengths, passable, ends[edge], self.limits[edge])
                 if not implied[edge]:
                     lengths[ends[edge]] = later[ends[edge]] = self.lengths[edge]
                 advance(1)
         return self.rows[implied]
 
 
-def _within(lengths: FloatArray, passable: BoolArray, start: int, end: int, limit: float) -> bool:
-    """Tell whether some path from start to end is no longer than `limit` (Bellman 1958)."""
+def _within(lengths: FloatArray, passable: BoolArray, ends: tuple[int, int], limit: float) -> bool:
+    """Tell whether some path between the ends is no longer than `limit` (Bellman 1958)."""
+    start, end = ends
     last_steps = lengths[:, end].copy()
     if last_steps[start] <= limit:
         return True

@@ -48,9 +48,13 @@ class Solver:
         return steps, counts
 
     def _solve_common_faces(self, gaps: FloatArray, steps: FloatArray, counts: IntArray) -> IntArray:
-        """Try one point's face on all the others, for as long as that pays. Return the points left."""
+        """Try one point's face on all the others, for as long as that pays. Return the points left.
+
+        A single point comes this way too if the walls were moved, since its face gives the exact step.
+        """
         pending, misses = np.arange(len(gaps)), 0
-        while len(pending) > 32 and misses < 3:
+        fewest = 1 if len(gaps) == 1 and self._hairs.any() else 32
+        while len(pending) >= fewest and misses < 3:
             try:
                 answer = solve_qp(self._identity, self._origin, self._columns, gaps[0] - self._hairs, 0, True)
                 fits, found = self._on_face(answer[5] - 1, gaps)
@@ -66,7 +70,7 @@ class Solver:
         basis, triangle = np.linalg.qr(self._columns[:, active])
         inverse = np.linalg.inv(triangle)
         coordinates = inverse.T @ gaps[:, active].T
-        fits: BoolArray = (inverse @ coordinates >= 0).all(axis=0)
+        fits = np.asarray((inverse @ coordinates >= 0).all(axis=0))
         steps = basis @ coordinates[:, fits]
         inside = (self._walls @ steps - gaps[fits].T >= -1e-12).all(axis=0)
         fits[fits] = inside

@@ -7,7 +7,7 @@ import numpy as np
 from goricdsl.arrays import BoolArray, FloatArray
 from goricdsl.cones.active_set import CarefulSolver
 from goricdsl.cones.nearest import Solver
-from goricdsl.cones.polyhedron import Polyhedron
+from goricdsl.cones.polyhedron import Polyhedron, cancelled
 from goricdsl.cones.reduction import simplify
 from goricdsl.cones.whitening import Metric, solve_equalities, whiten
 
@@ -56,13 +56,16 @@ class Projector:
         """Return the projection of each row and its squared distance: NaN and infinity for an empty set."""
         if self.empty:
             return np.full(points.shape, np.nan), np.full(len(points), np.inf)
+        if not np.isfinite(points).all():
+            raise ValueError("only finite points can be projected")
         nearest, distances = np.array(points, dtype=np.float64), np.zeros(len(points))
         size = max(1, BATCH_ENTRIES // (1 + len(self._set.bounds)))
         for start in range(0, len(points), size):
             outside = start + np.flatnonzero(self._outside(nearest[start : start + size]))
             if len(outside):
                 steps = self._steps(nearest[outside])
-                nearest[outside] += (steps @ self._metric.factor.T) * self._metric.scales
+                moves = (steps @ self._metric.factor.T) * self._metric.scales
+                nearest[outside] = cancelled(nearest[outside] + moves, np.abs(moves), 1e-14)
                 distances[outside] = np.einsum("ij,ij->i", steps, steps)
         return nearest, distances
 
@@ -72,7 +75,7 @@ class Projector:
         gaps = constants - rows @ points.T
         gaps[:split] = np.abs(gaps[:split])
         rounding = 2 * np.finfo(float).eps * (np.abs(constants) + np.abs(rows) @ np.abs(points.T))
-        return np.asarray(~(gaps <= rounding).all(axis=0))
+        return np.asarray((gaps > rounding).any(axis=0))
 
     def _steps(self, points: FloatArray) -> FloatArray:
         white = self._white
@@ -83,7 +86,7 @@ class Projector:
             if len(white.targets):
                 onto = (white.targets - points @ white.equalities.T) @ white.normals.T
                 steps = onto + steps @ white.tangents.T
-        failed = np.isnan(steps[:, 0]) & np.isfinite(points).all(axis=1)
+        failed = np.isnan(steps[:, 0])
         steps[failed] = self._careful.solve(points[failed])[0]
         return steps
 

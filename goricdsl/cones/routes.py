@@ -9,8 +9,16 @@ import numpy as np
 
 from goricdsl.arrays import FloatArray
 from goricdsl.cones.active_set import CarefulSolver
-from goricdsl.cones.blocks import canonical, orthogonal_groups, span_ranks, unrelated_variables, width
-from goricdsl.cones.chains import chain_levels, chain_links
+from goricdsl.cones.blocks import (
+    UNCORRELATED,
+    canonical,
+    orthogonal_groups,
+    span_ranks,
+    unrelated_variables,
+    width,
+)
+from goricdsl.cones.chains import chain_levels, chain_precisions
+from goricdsl.cones.contraction import Contraction, contraction_pays
 from goricdsl.cones.nearest import Solver
 from goricdsl.cones.polyhedron import Polyhedron
 from goricdsl.cones.reduction import simplify
@@ -87,10 +95,8 @@ def groups_of(cone: Polyhedron, rank: int, covariance: FloatArray) -> Iterator[S
         for part in parts:
             own = simplify(cone.substitute(np.eye(cone.dimension)[:, part], np.zeros(cone.dimension)))
             yield from groups_of(own.polyhedron, own.rank, covariance[np.ix_(part, part)])
-    elif len(walls) == rank <= MOST_SUBSET_ROWS and (levels := _by_subsets(walls)) is not None:
-        yield Solved(levels, "closed form" if rank <= 3 else "subsets")
     else:
-        yield ThinBlock(walls, cone, rank, metric)
+        yield (_route_thin(walls) if len(walls) == rank else None) or ThinBlock(walls, cone, rank, metric)
 
 
 def clear_cache() -> None:
@@ -103,13 +109,26 @@ def _route(walls: FloatArray, rank: int) -> Solved | Block:
     independent = len(walls) == rank
     if independent and rank <= 3 and (levels := independent_levels(walls[None])) is not None:
         return Solved(levels[0], "closed form")
-    links = chain_links(walls) if independent and rank >= SHORTEST_CHAIN else None
-    if links is not None and (levels := _chain(Block.of(links))) is not None:
+    if independent and (levels := _by_chain(walls, UNCORRELATED)) is not None:
         return Solved(levels, "chain")
     block = Block.of(canonical(walls, rank))
     if rank <= MOST_SUBSET_ROWS and (levels := _exact(block)) is not None:
         return Solved(levels, "subsets" if independent else "triangulation")
     return block
+
+
+def _route_thin(walls: FloatArray) -> Solved | None:
+    """Try the routes that neglect no correlation. They refuse rows that have lost too many digits."""
+    if (levels := _by_chain(walls, 0.0)) is not None:
+        return Solved(levels, "chain")
+    if len(walls) <= MOST_SUBSET_ROWS and (levels := _by_subsets(walls)) is not None:
+        return Solved(levels, "closed form" if len(walls) <= 3 else "subsets")
+    return None
+
+
+def _by_chain(walls: FloatArray, uncorrelated: float) -> FloatArray | None:
+    precisions = chain_precisions(walls, uncorrelated) if len(walls) >= SHORTEST_CHAIN else None
+    return None if precisions is None else _chain(tuple(np.log(precisions).round(12).tolist()))
 
 
 def _by_subsets(walls: FloatArray) -> FloatArray | None:
@@ -119,8 +138,8 @@ def _by_subsets(walls: FloatArray) -> FloatArray | None:
 
 
 @lru_cache(maxsize=256)
-def _chain(links: Block) -> FloatArray | None:
-    return chain_levels(links.walls)
+def _chain(log_precisions: tuple[float, ...]) -> FloatArray | None:
+    return chain_levels(np.exp(log_precisions))
 
 
 @lru_cache(maxsize=64)
@@ -133,7 +152,8 @@ def _exact(block: Block) -> FloatArray | None:
 
 @lru_cache(maxsize=8)
 def _simulated(block: Block, precision: float, seed: int) -> Estimate:
-    solver, count, rank = Solver(block.walls, independent=False), *block.walls.shape
-    return simulated_levels(
-        lambda points: solver.solve(points @ -block.walls.T), (count, rank), precision, seed
-    )
+    walls, shape = block.walls, (len(block.walls), block.walls.shape[1])
+    if contraction_pays(walls):
+        return simulated_levels(Contraction(walls).solve, shape, precision, seed)
+    solver = Solver(walls, independent=False)
+    return simulated_levels(lambda points: solver.solve(points @ -walls.T), shape, precision, seed)

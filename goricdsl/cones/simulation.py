@@ -12,14 +12,14 @@ import numpy as np
 
 from goricdsl.arrays import FloatArray, IntArray
 from goricdsl.cones.tableau import too_degenerate
-from goricdsl.progress import track
+from goricdsl.progress import Advance, track
 from goricdsl.randomness import stream
 
 Solve = Callable[[FloatArray], tuple[FloatArray, IntArray]]
 """From standard normal points to their steps onto a cone, and the number of rows that bind."""
 
-BATCH_ENTRIES = 2**20
-"""The most numbers in one batch of points or slacks."""
+BATCH_ENTRIES = 2**16
+"""About this many slacks are worked on at once, so that they stay in the processor's cache."""
 
 
 @dataclass(frozen=True)
@@ -31,20 +31,20 @@ class Estimate:
 
 
 def simulated_levels(solve: Solve, shape: tuple[int, int], precision: float, seed: int) -> Estimate:
-    """Return π_0 … π_q for a cone of m rows in q dimensions, with at most this standard error of their mean."""
+    """Return π_0 … π_q for m rows in q dimensions, with at most this standard error of their mean."""
     rng, (count, rank) = stream(seed, "levels"), shape
-    at_once = max(1, min(BATCH_ENTRIES // (2 * rank * count), 2000 // rank))
-    batches: list[FloatArray] = []
-    done, wanted, shown = 0, int(np.clip(3200 // rank, 16, 64)), 0.0
+    batch = max(BATCH_ENTRIES // count, 64)
+    tallies: list[FloatArray] = []
+    done, wanted, left = 0, int(np.clip(3200 // rank, 32, 64)), 1.0
     with track("Simulating a penalty", 1) as advance:
         while True:
+            # The first round only measures the spread, and each later one should be the last.
+            per_frame = left * (0.9 if done else 0.3) / (wanted - done)
             while done < wanted:
-                frames = min(at_once, wanted - done)
-                batches.append(_tally(solve, _frames(rng, frames, rank)))
-                share = (1 - shown) * frames / (1.5 * wanted - done)
-                done, shown = done + frames, shown + share
-                advance(share)
-            estimate = _controlled(np.concatenate(batches))
+                frames = _frames(rng, min(max(batch // (2 * rank), 1), wanted - done), rank)
+                tallies.append(_tally(solve, frames, batch, advance, per_frame))
+                done, left = done + len(frames), left - per_frame * len(frames)
+            estimate = _controlled(np.concatenate(tallies))
             excess = float(np.linalg.norm(estimate.errors @ np.arange(rank + 1))) / precision
             if excess <= 1:
                 return estimate
@@ -56,19 +56,25 @@ def _frames(rng: "np.random.Generator", count: int, rank: int) -> FloatArray:
     return np.concatenate([axes, -axes], axis=1)
 
 
-def _tally(solve: Solve, frames: FloatArray) -> FloatArray:
+def _tally(solve: Solve, frames: FloatArray, batch: int, advance: Advance, per_frame: float) -> FloatArray:
     """Return for each frame its share of faces of each dimension, and last a control with mean 0.
 
     On a face of dimension j, the squared length of a projected unit vector has mean j / q. That length
     varies smoothly, so it tells the mean dimension far better than the count itself.
     """
     count, size, rank = frames.shape
-    steps, active = solve(frames.reshape(-1, rank))
-    if np.isnan(steps).any():
+    points = frames.reshape(-1, rank)
+    squares, active = np.empty(len(points)), np.empty(len(points), dtype=np.intp)
+    for start in range(0, len(points), batch):
+        part = slice(start, start + batch)
+        steps, active[part] = solve(points[part])
+        squares[part] = np.einsum("ij,ij->i", steps, steps)
+        advance(per_frame * len(steps) / size)
+    if np.isnan(squares).any():
         raise too_degenerate()
     cells = np.repeat(np.arange(count), size) * (rank + 1) + rank - active
     shares = np.bincount(cells, minlength=count * (rank + 1)).reshape(count, -1) / size
-    control = rank * np.einsum("ij,ij->i", steps, steps) - active
+    control = rank * squares - active
     return np.column_stack([shares, control.reshape(count, size).mean(axis=1)])
 
 
@@ -90,7 +96,7 @@ def simulated_interior(walls: FloatArray, precision: float, seed: int) -> tuple[
     trial with twice the chance.
     """
     rng, (count, rank) = stream(seed, "interior"), walls.shape
-    size = max(256, BATCH_ENTRIES // 4 // rank)
+    size = max(256, 2 * BATCH_ENTRIES // rank)
     hits, pairs, shown = 0, 0, 0.0
     with track("Simulating a penalty", 1) as advance:
         while True:

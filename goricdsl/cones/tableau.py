@@ -21,7 +21,7 @@ CONSTANT_TOLERANCE = 1e-12
 
 def generic(count: int) -> FloatArray:
     """Return fixed numbers between 1 and 2 that satisfy no simple relation, to break ties with."""
-    return 1 + np.sqrt(np.pi * np.arange(2, count + 2) + 1) * 1000 % 1
+    return np.asarray(1 + np.sqrt(np.pi * np.arange(2, count + 2) + 1) * 1000 % 1)
 
 
 def too_degenerate() -> FitError:

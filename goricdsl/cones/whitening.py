@@ -19,7 +19,7 @@ class Metric:
     @classmethod
     def of(cls, covariance: FloatArray) -> "Metric":
         scales = np.sqrt(np.diagonal(covariance))
-        return cls(scales, np.linalg.cholesky(covariance / scales / scales[:, None]))
+        return cls(scales, np.linalg.cholesky(covariance / scales / scales[:, None]).astype(np.float64))
 
 
 @dataclass(frozen=True)
