@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from goricdsl_grammar.errors import GoricError, InputError
 
-__all__ = ["FitError", "GoricError", "InputError", "closest", "counted", "listed", "suggestion"]
+__all__ = ["FitError", "GoricError", "InputError", "closest", "counted", "listed", "quoted", "suggestion"]
 
 
 class FitError(GoricError):
@@ -34,8 +34,13 @@ def counted(count: int, noun: str, plural: str | None = None) -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
+def quoted(spelling: str) -> str:
+    """Return a spelling in backticks for a message, unless it has its own."""
+    return spelling if "`" in spelling else f"`{spelling}`"
+
+
 def suggestion(word: str, candidates: Sequence[str], what: str) -> str:
     """Return a hint such as "Write `Age`. The columns are Age and Group.", where `what` is "The columns"."""
     match = closest(word, candidates)
-    fix = f"Write `{match.strip('`')}`. " if match and not match.startswith("`") else f"Write {match}. "
-    return (fix if match else "") + (f"{what} are {listed(candidates)}." if candidates else "")
+    fix = f"Write {quoted(match)}. " if match else ""
+    return fix + (f"{what} are {listed(candidates)}." if candidates else "")

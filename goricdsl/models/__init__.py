@@ -1,0 +1,1 @@
+"""Models: data with a structure, what can be named in them, and how they are fitted."""

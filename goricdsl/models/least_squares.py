@@ -1,0 +1,85 @@
+"""The statistics that a normal linear model's likelihood depends on, and the base of the models that have them."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from goricdsl.arrays import FloatArray
+from goricdsl.errors import InputError, counted, listed
+from goricdsl.models.base import Estimate
+from goricdsl.models.regression.model import RegressionModel
+from goricdsl.models.regression.rank import Rank
+from goricdsl_grammar import Span
+
+
+@dataclass(frozen=True)
+class LeastSquares:
+    """For t outcomes and k columns of rank r, with errors of covariance Σ ⊗ U."""
+
+    coefficients: FloatArray  # t × k
+    root: FloatArray  # k × r: root root′ is a generalized inverse of X′U⁻¹X
+    residual: FloatArray  # t × t sums of squares and products
+    n: int
+    log_ratios: float = 0.0  # log |U|
+
+    @classmethod
+    def from_triangle(
+        cls, triangle: FloatArray, rank: Rank, n: int, log_ratios: float = 0.0
+    ) -> "LeastSquares":
+        """Solve from the R of the QR factorization of [X Y]."""
+        width, r = len(rank.lengths), len(rank.kept)
+        if r < width:
+            triangle = np.linalg.qr(np.hstack([triangle[:, rank.kept], triangle[:, width:]]), mode="r")
+        root = np.zeros((width, r))
+        root[rank.kept] = np.linalg.inv(triangle[:r, :r])
+        return cls((root @ triangle[:r, r:]).T, root, triangle[r:, r:].T @ triangle[r:, r:], n, log_ratios)
+
+    @property
+    def residual_df(self) -> int:
+        return int(self.n - self.root.shape[1])
+
+
+class NormalModel(RegressionModel):
+    """A model that the `normal` backend serves: one with a `LeastSquares` fit."""
+
+    span: Span  # of its statement
+
+    @property
+    @abstractmethod
+    def least_squares(self) -> LeastSquares: ...
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        """Warnings about the assumption of one error variance."""
+        return ()
+
+    @cached_property
+    def values(self) -> FloatArray:
+        """The fitted parameter vector."""
+        return np.concatenate([self.least_squares.coefficients.ravel(), self.design.held])
+
+    def _fit(self) -> Estimate:
+        fit = self.least_squares
+        root = np.kron(np.linalg.cholesky(fit.residual / fit.residual_df), fit.root)
+        root = np.vstack([root, np.zeros((len(self.design.held), root.shape[1]))])
+        return Estimate(self.values, root, is_root=True, doubts=self.doubts)
+
+    def _checked(self, fit: LeastSquares, totals: FloatArray) -> LeastSquares:
+        """Refuse a fit that leaves no error to estimate. `totals` are the outcomes' sums of squares."""
+        if fit.residual_df < len(totals):
+            message = f"{counted(fit.n, 'row')} cannot support {counted(fit.root.shape[1], 'coefficient')} and an error variance"
+            hint = "Use fewer terms or more rows. Is a column of identifiers, or of numbers read as text, in the formula?"
+            raise InputError(message, self.span, hint)
+        spread = np.sqrt(np.diag(fit.residual))
+        for name, left, total in zip(self.outcome_names, spread, np.sqrt(totals), strict=True):
+            if left <= 1e-13 * total:
+                hint = "Is it constant, or computed from the predictors?"
+                raise InputError(
+                    f"the model fits {name} exactly, so there is no error variance", self.span, hint
+                )
+        if np.linalg.eigvalsh(fit.residual / np.outer(spread, spread))[0] < 1e-11:
+            hint = "Leave out the outcome that the others determine."
+            raise InputError(f"the outcomes {listed(self.outcome_names)} are collinear", self.span, hint)
+        return fit

@@ -1,0 +1,105 @@
+"""Reads a `model` statement, and hands it to the kind of model that its formula and options ask for."""
+
+from collections.abc import Callable, Iterator
+from pkgutil import resolve_name
+
+from goricdsl.data import Column, Frame, columns_in
+from goricdsl.errors import InputError, counted, listed
+from goricdsl.models.base import Model
+from goricdsl.models.regression.formula import Formula, read_formula
+from goricdsl.models.regression.model import Regression
+from goricdsl.models.regression.variables import Recipe, Variable, make_variable, read_recipe
+from goricdsl.options import Options
+from goricdsl_grammar import syntax
+
+FAMILIES = ("normal", "binomial", "poisson", "negative_binomial", "gamma")
+
+# Each kind: its class, what messages call it, and the options that it heeds beyond the common ones
+_KINDS = {
+    "linear": (
+        "goricdsl.models.linear:LinearModel",
+        "a linear model",
+        ("weights", "variances", "covariance"),
+    ),
+    "glm": (
+        "goricdsl.models.glm:GeneralizedLinearModel",
+        "a generalized linear model",
+        ("success", "trials", "weights", "covariance"),
+    ),
+    "mixed": ("goricdsl.models.mixed:MixedModel", "a mixed model", ("success", "trials", "weights", "reml")),
+    "em": ("goricdsl.models.incomplete:build", "a model with `missing = em`", ("auxiliary",)),
+}
+_COMMON = ("family", "link", "standardize", "missing")
+_OPTIONS = tuple(dict.fromkeys((*_COMMON, *(name for *_, names in _KINDS.values() for name in names))))
+
+
+def build(statement: syntax.DataStatement, frame: Frame) -> Model:
+    options = Options(statement.options, _OPTIONS, "model")
+    formula = read_formula(statement.terms[0])
+    kind = _kind(formula, options)
+    target, title, heeded = _KINDS[kind]
+    for name in _OPTIONS:
+        if name not in _COMMON + heeded:
+            owners = [title for _, title, names in _KINDS.values() if name in names]
+            options.refuse(name, f"does not apply to {title}", f"It is for {listed(owners, 'or')}.")
+    if kind == "em":
+        keep_rows: Callable[[syntax.DataStatement, Options, Formula, Frame], Model] = resolve_name(target)
+        return keep_rows(statement, options, formula, frame)
+    make: Callable[[Regression], Model] = resolve_name(target)
+    return make(complete_rows(statement, options, formula, frame))
+
+
+def _kind(formula: Formula, options: Options) -> str:
+    is_linear = options.choice("family", FAMILIES) == "normal" and options.text("link") in (None, "identity")
+    kind = "mixed" if formula.random else "linear" if is_linear else "glm"
+    if options.choice("missing", ("drop", "em")) == "drop":
+        return kind
+    if kind != "linear":
+        options.refuse("missing", "can be `em` only for a normal linear model", "Write `missing = drop`.")
+    return "em"
+
+
+def complete_rows(
+    statement: syntax.DataStatement, options: Options, formula: Formula, frame: Frame
+) -> Regression:
+    """Drop the rows with a missing value in a column in use, and make the formula's variables."""
+    parts = (formula.fixed, *(term.effects for term in formula.random))
+    recipes = {node: read_recipe(node) for part in parts for term in part.terms for node in term}
+    outcomes = [read_recipe(node) for node in statement.outcomes]
+    used = [column for recipe in (*outcomes, *recipes.values()) for column in recipe.columns(frame)]
+    used += _other_columns(options, formula, frame)
+    _refuse_own_predictor(outcomes, list(recipes.values()), frame)
+    complete = frame.complete(used)
+    if not complete.rows:
+        gaps = [f"{c.name} ({counted(int(c.missing.sum()), 'row')})" for c in used if c.missing.any()]
+        hint = f"Values are missing in {listed(list(dict.fromkeys(gaps)))}."
+        raise InputError(
+            f"no row of {frame.name} has a value in every column of the model", statement.span, hint
+        )
+    made: dict[tuple[type, str], Variable] = {}  # `Age` and `age` are one variable
+    variables = {}
+    for node, recipe in recipes.items():
+        variable = make_variable(recipe, complete, options.flag("standardize"))
+        variables[node] = made.setdefault((type(variable), variable.label), variable)
+    return Regression(statement, options, formula, complete, frame.rows - complete.rows, variables)
+
+
+def _other_columns(options: Options, formula: Formula, frame: Frame) -> Iterator[Column]:
+    names = [group for term in formula.random for group in term.groups]
+    names += [*options.texts("weights"), *options.texts("trials")]
+    names += [name for name in options.texts("variances") if frame.find(name.text)]
+    match options.node("covariance"):
+        case syntax.Call(syntax.Name("cluster"), (syntax.Name() as clusters,), ()):
+            names.append(clusters)
+    yield from (frame.column(name.text, name.span) for name in names)
+    yield from (column for offset in formula.offsets for column in columns_in(frame, offset))
+
+
+def _refuse_own_predictor(outcomes: list[Recipe], predictors: list[Recipe], frame: Frame) -> None:
+    plain = [(c[0].name, r) for r in (*outcomes, *predictors) if len(c := columns_in(frame, r.base)) == 1]
+    explained = {name for name, recipe in plain if any(recipe is outcome for outcome in outcomes)}
+    for name, recipe in plain:
+        if name in explained and not any(recipe is outcome for outcome in outcomes):
+            raise InputError(
+                f"`{name}` is an outcome, and cannot predict itself", recipe.node.span, "Remove it here."
+            )

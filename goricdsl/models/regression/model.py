@@ -1,0 +1,140 @@
+"""A `model` statement made ready for fitting, and the base class of the models that fit it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from goricdsl.arrays import FloatArray
+from goricdsl.data import Column, Frame, columns_in, compute
+from goricdsl.errors import InputError, listed, quoted
+from goricdsl.facts import Diagnostics, Listing
+from goricdsl.models.base import Model
+from goricdsl.models.regression.coefficients import written
+from goricdsl.models.regression.design import Design
+from goricdsl.models.regression.formula import Formula, Terms
+from goricdsl.models.regression.rank import Rank
+from goricdsl.models.regression.variables import Category, Covariate, Variable, make_covariate, read_recipe
+from goricdsl.models.regression.vocabulary import RegressionVocabulary
+from goricdsl.options import Options
+from goricdsl.quantities import Quantity
+from goricdsl_grammar import syntax, unparse
+
+
+@dataclass(frozen=True)
+class Regression:
+    """The formula and options of a `model`, with the rows in which no column in use is missing."""
+
+    statement: syntax.DataStatement
+    options: Options
+    formula: Formula
+    frame: Frame
+    dropped: int
+    variables: Mapping[syntax.Expression, Variable]  # of the fixed and the random terms
+
+    def design(self, terms: Terms) -> Design:
+        return Design(terms, self.variables, self.frame.rows)
+
+    def column(self, option: str) -> Column | None:
+        """Return the column that an option such as `trials = size` names."""
+        name = self.options.text(option)
+        return None if name is None else self.frame.column(name, self.options.span(option))
+
+    def weights(self) -> FloatArray | None:
+        """Return the precisions of `weights = w`."""
+        column = self.column("weights")
+        if column is None:
+            return None
+        weights = column.numbers(self.options.span("weights"))
+        for row in np.flatnonzero((weights < 1e-75) | (weights > 1e75))[:1]:
+            message = f"{self.frame.place(int(row))}: the weight {weights[row]:g} cannot be used"
+            hint = "Weights are precisions, and must be positive. Leave rows out with `where`."
+            raise InputError(message, self.options.span("weights"), hint)
+        return weights
+
+    def offset(self) -> FloatArray:
+        return sum((compute(self.frame, node) for node in self.formula.offsets), np.zeros(self.frame.rows))
+
+    def outcome_names(self) -> list[tuple[str, ...]]:
+        """Return the names of each outcome: as the formula writes it, and its column's if there is one."""
+        names = []
+        for node in self.statement.outcomes:
+            inner = node
+            while isinstance(inner, syntax.Call):
+                inner = inner.arguments[0]
+            columns = columns_in(self.frame, inner)
+            names.append((unparse(node), written(node), *(c.name for c in columns if len(columns) == 1)))
+        return names
+
+
+class RegressionModel(Model):
+    """The parameter vector holds the coefficients, outcome by outcome, then `design.held`.
+
+    A subclass may append more. It fits the columns `rank.kept`, and leaves the other coefficients at 0.
+    """
+
+    def __init__(self, design: Design, outcomes: Sequence[Sequence[str]]) -> None:
+        self.design = design
+        self.outcome_names = tuple(names[0] for names in outcomes)
+        self.vocabulary = RegressionVocabulary(design, outcomes)
+        prefixes = [f"{name} ~ " for name in self.outcome_names] if len(outcomes) > 1 else [""]
+        self.parameters = (
+            *(prefix + name for prefix in prefixes for name in design.names),
+            *(f"{moment} of {v.label}" for v in design.transformed for moment in ("shift", "scale")),
+        )
+        self.n = design.rows
+        self.diagnostics = Diagnostics(
+            warnings=tuple(w for f in design.categories for w in f.factor.warnings)
+        )
+
+    @cached_property
+    def rank(self) -> Rank:
+        return Rank.of(self.design.triangle())
+
+    @property
+    def coefficients(self) -> int:
+        return len(self.outcome_names) * len(self.rank.kept)
+
+    def verify(self, quantities: Sequence[Quantity]) -> None:
+        if not len(self.rank.null):
+            return
+        width, anywhere = self.design.width, np.ones(len(self.parameters))
+        stop = len(self.outcome_names) * width
+        anywhere[stop : stop + len(self.design.held)] = self.design.held
+        for quantity in quantities:
+            for part in [quantity.function] if quantity.is_linear else quantity.function.leaves():
+                for weights in part.gradient(anywhere)[:stop].reshape(-1, width):
+                    if len(columns := self.rank.obstacles(weights)):
+                        raise self._inestimable(quantity, [self.design.names[column] for column in columns])
+
+    def _inestimable(self, quantity: Quantity, names: Sequence[str]) -> InputError:
+        cause = (
+            f"{listed(names)} are collinear"
+            if len(names) > 1
+            else f"{names[0]} is 0 in every row (collinear)"
+        )
+        hint = "Leave one of these terms out of the formula."
+        if any(sum(isinstance(v, Category) for v in block.variables) > 1 for block in self.design.blocks):
+            hint += " Does a combination of levels have no rows? Then name only cells that have some."
+        return InputError(f"the data cannot estimate {quoted(quantity.name)}: {cause}", quantity.span, hint)
+
+    def listings(self) -> tuple[Listing, ...]:
+        return tuple(
+            Listing(
+                "Group sizes", (factor.name, "n"), tuple(zip(factor.levels, self._sizes(factor), strict=True))
+            )
+            for factor in self.design.categories
+        )
+
+    def _sizes(self, factor: Category) -> list[int]:
+        return list(np.bincount(factor.factor.codes).tolist())
+
+
+def numeric_outcomes(regression: Regression) -> list[Covariate]:
+    """Return the outcomes of a normal model, standardized if the options say so."""
+    standardize = regression.options.flag("standardize")
+    return [
+        make_covariate(read_recipe(node), regression.frame, standardize)
+        for node in regression.statement.outcomes
+    ]

@@ -1,0 +1,63 @@
+"""Unequal error variances: which groups `variances =` means, and when to suggest it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from goricdsl.arrays import FloatArray, IntArray
+from goricdsl.data import Frame
+from goricdsl.errors import InputError, suggestion
+from goricdsl.models.regression.variables import Category
+from goricdsl.options import Options
+from goricdsl_grammar import spell
+
+
+def variance_groups(
+    options: Options, frame: Frame, factors: Sequence[Category]
+) -> tuple[IntArray, list[str]] | None:
+    """Return each row's group and the groups' names.
+
+    The option names a column. Where no column is called `group`, that word means the model's cells.
+    """
+    name = options.text("variances")
+    if name is None:
+        return None
+    if column := frame.find(name):
+        factor = column.factor()
+        return factor.codes, list(factor.levels)
+    if name != "group" or not factors:
+        hint = (
+            suggestion(name, [factor.label for factor in factors], "The factors")
+            or "The model has no factor."
+        )
+        raise InputError(
+            f"`variances` names a factor, and there is no `{name}`", options.span("variances"), hint
+        )
+    cells, codes = np.unique(np.column_stack([f.factor.codes for f in factors]), axis=0, return_inverse=True)
+    return codes.ravel(), [
+        ", ".join(f.levels[i] for f, i in zip(factors, cell, strict=True)) for cell in cells
+    ]
+
+
+def variance_ratios(
+    squares: FloatArray, freedom: FloatArray, names: Sequence[str], options: Options
+) -> FloatArray:
+    """Return each group's variance from its sum of squared residuals and its degrees of freedom."""
+    for group in np.flatnonzero((freedom < 1e-8) | (squares <= 1e-20 * squares.sum()))[:1]:
+        hint = "Each group needs two different values or more. Merge it with another, or drop the option."
+        raise InputError(f"the group {names[group]} has no spread", options.span("variances"), hint)
+    return squares / freedom
+
+
+def unequal_variances(factor: str, sizes: FloatArray, squares: FloatArray) -> tuple[str, ...]:
+    """Warn where one pooled variance distorts the weights: unequal variances in groups of unequal size."""
+    sizes, squares = sizes[sizes > 1], squares[sizes > 1]
+    if len(sizes) < 2:
+        return ()
+    variances = squares / (sizes - 1)
+    if variances.max() <= 3 * variances.min() or sizes.max() <= 1.5 * sizes.min():
+        return ()
+    return (
+        f"The variances of the {factor} groups differ more than threefold and their sizes more than 1.5-fold, "
+        f"so the weights are off. Add `with variances = {spell(factor)}`.",
+    )
