@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from goricdsl.arrays import BoolArray, IntArray
+from goricdsl.arrays import BoolArray
 from goricdsl.data.cells import Cells, Deferred, Numbers, Table
 from goricdsl.data.decoding import decode
 from goricdsl.data.formats import is_text
@@ -26,6 +26,7 @@ from goricdsl.data.memory import polars_texts
 from goricdsl.data.notation import EXACT, MISSING, is_missing, proven_mark
 from goricdsl.data.options import ReadOptions
 from goricdsl.data.records import COLUMNS, NONE, SPACES, records
+from goricdsl.data.scanning import blocks, is_plain, line_ends
 from goricdsl.data.tabulating import EDGE, assemble
 from goricdsl.data.text import dialect
 from goricdsl.data.words import BLANK
@@ -37,7 +38,6 @@ if TYPE_CHECKING:
 LARGE = 2**20  # bytes; below this, importing polars takes longer than the ordinary reader does
 
 _HEAD, _TAIL = 2 * SAMPLE, 40  # lines
-_BLOCK = 2**22
 _PLAIN = re.compile(r"-?(?:0|[1-9][0-9]{0,14})(?:[.,][0-9]+)?(?:[eE][-+]?[0-9]+)?|-?[.,][0-9]+")
 _NO_ROW = r"^#|```|~~~|[-=]{3}"  # the first cell of a comment or a ruled line
 _NULLS = ["NA", "."]
@@ -98,9 +98,10 @@ class _Ends:
 
 
 def _ends(content: bytes | mmap, name: str, options: ReadOptions) -> _Ends | None:
-    head_stop, tail_start = 0, len(content)
+    starts, tail_start = [0], len(content)
     for _ in range(_HEAD):
-        head_stop = content.find(b"\n", head_stop) + 1 or len(content)
+        starts.append(content.find(b"\n", starts[-1]) + 1 or len(content))
+    head_stop = starts[-1]
     for _ in range(_TAIL):
         tail_start = content.rfind(b"\n", 0, max(tail_start - 1, 0)) + 1
     if head_stop >= tail_start:
@@ -111,7 +112,7 @@ def _ends(content: bytes | mmap, name: str, options: ReadOptions) -> _Ends | Non
         return None
     head, source, notes = dialect(head, name, options)
     separator = source.separator or NONE
-    if not _is_one_byte(separator, content):
+    if separator in (NONE, COLUMNS) or not separator.isascii():
         return None
 
     def grid_with_tail_after(lines: int) -> Grid:
@@ -123,15 +124,12 @@ def _ends(content: bytes | mmap, name: str, options: ReadOptions) -> _Ends | Non
     if rows_in_tail < EDGE or len(grid.rows) < SAMPLE + _TAIL:
         return None
     if rows_in_tail <= tail.rstrip().count("\n"):  # remarks follow, and a note gives their lines
-        grid = grid_with_tail_after(int((_line_ends(content) < tail_start).sum()))
+        grid = grid_with_tail_after(int((line_ends(content) < tail_start).sum()))
         stop = tail_start + sum(len(line) + 1 for line in content[tail_start:].split(b"\n")[:rows_in_tail])
+    start = starts[grid.rows[0].line - 1]
+    if not all(is_plain(block, separator) for _, block in blocks(content, start, stop)):
+        return None
     return _Ends(replace(grid, notes=notes + grid.notes), source, stop)
-
-
-def _is_one_byte(separator: str, content: bytes | mmap) -> bool:
-    if separator == SPACES:
-        return all(content.find(gap, 0) < 0 for gap in (b"  ", b"\t", b"\n ", b" \n", b" \r"))
-    return separator not in (NONE, COLUMNS) and separator.isascii()
 
 
 def _decimal_mark(cells: Sequence[str], source: Source) -> str | None:
@@ -164,7 +162,7 @@ def _parse(origin: Path | bytes, ends: _Ends, marks: Sequence[str | None]) -> li
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException):
         return None
     columns = [s.str.strip_chars(BLANK).replace("", None) if s.dtype == pl.String else s for s in frame]
-    return None if any(s.dtype == pl.Int64 and _is_inexact(s) for s in columns) else columns
+    return None if any(s.dtype != pl.String and _is_inexact(s) for s in columns) else columns
 
 
 def _is_inexact(numbers: pl.Series) -> bool:
@@ -172,13 +170,13 @@ def _is_inexact(numbers: pl.Series) -> bool:
 
 
 def _is_regular(frame: Sequence[pl.Series], names: Sequence[str]) -> bool:
-    """Tell whether the text holds no comment, ruled line, second header, or quotation that needs care."""
+    """Tell whether the text holds no comment, ruled line, second header or byte-order mark."""
     texts = {i: series for i, series in enumerate(frame) if not series.dtype.is_numeric()}
-    if any(series.str.contains('["\n\r\ufeff]').any() for series in texts.values()):
+    if any(series.str.contains("\ufeff", literal=True).any() for series in texts.values()):
         return False
     if 0 in texts and texts[0].str.contains(_NO_ROW).any():
         return False
-    last = max(i for i, name in enumerate(names) if name)
+    last = max((i for i, name in enumerate(names) if name), default=0)
     return last not in texts or not (texts[last].str.to_lowercase() == names[last].lower()).any()
 
 
@@ -189,7 +187,7 @@ def _filled_rows(
     filled = np.ones(len(frame[0]), dtype=bool)
     if not frame[-1].null_count():
         return filled
-    bounds = np.concatenate([[-1], _line_ends(content), [len(content)]])[first - 1 :]
+    bounds = np.concatenate([[-1], line_ends(content), [len(content)]])[first - 1 :]
     separator = source.separator or ","
     mark, padding = separator.encode(), f'{BLANK}{separator}"'
     suspects = frame[-1].is_null().arg_true().to_numpy()
@@ -202,12 +200,6 @@ def _filled_rows(
         elif (re.sub(rb'"[^"]*"', b"", line) if b'"' in line else line).count(mark) != len(frame) - 1:
             return None
     return filled
-
-
-def _line_ends(content: bytes | mmap) -> IntArray:
-    starts = range(0, len(content), _BLOCK)
-    blocks = ((start, np.frombuffer(content[start : start + _BLOCK], np.uint8)) for start in starts)
-    return np.concatenate([start + np.flatnonzero(block == 10) for start, block in blocks])
 
 
 def _deferred(series: pl.Series, mark: str | None) -> Deferred | None:

@@ -3,13 +3,14 @@
 import io
 import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from importlib import import_module
 from typing import IO
 
-from goricdsl.data.cells import Table
+from goricdsl.data.cells import Table, loaded
 from goricdsl.data.decoding import FORMATS
 from goricdsl.data.options import ReadOptions
 from goricdsl.data.words import quoted
@@ -32,12 +33,20 @@ class Format:
     has_sheets: bool = False
 
     def read(self, content: bytes, name: str, options: ReadOptions) -> Table:
+        from goricdsl.data.isolation import CrashError, isolated
+
+        try:
+            return isolated(partial(self._read_here, content, name, options), len(content))
+        except CrashError as error:
+            raise _damaged(name, self.title, error) from None
+
+    def _read_here(self, content: bytes, name: str, options: ReadOptions) -> Table:
         module, function = self.reader.split(".")
-        reader: Callable[[bytes, str, ReadOptions], Table] = getattr(
-            import_module(f"{__package__}.{module}"), function
-        )
+        reader = getattr(import_module(f"{__package__}.{module}"), function)
         with _damage_reported(name, self.title):
-            return reader(content, name, options)
+            table: Table = reader(content, name, options)
+            row_names = None if table.row_names is None else loaded(table.row_names)
+            return replace(table, columns=[loaded(cells) for cells in table.columns], row_names=row_names)
 
 
 _FORMATS = (
@@ -118,6 +127,10 @@ def _damage_reported(name: str, title: str) -> Iterator[None]:
     except BaseException as error:
         if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
             raise
-        reason = quoted(str(error).strip().partition("\n")[0] or type(error).__name__)
-        hint = "It may be damaged, incomplete or protected by a password. Save it again, or export it as CSV."
-        raise InputError(f"{name} starts like {title}, but cannot be read: {reason}", hint=hint) from error
+        raise _damaged(name, title, error) from error
+
+
+def _damaged(name: str, title: str, error: BaseException) -> InputError:
+    reason = quoted(str(error).strip().partition("\n")[0] or type(error).__name__)[1:-1]
+    hint = "It may be damaged, incomplete or protected by a password. Save it again, or export it as CSV."
+    return InputError(f"{name} starts like {title}, but cannot be read ({reason})", hint=hint)

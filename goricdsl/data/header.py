@@ -10,6 +10,7 @@ from goricdsl.data.records import Record
 from goricdsl.data.words import folded
 
 _TOP = 60  # rows among which the header is sought
+_REMARK = re.compile(r"(?:notes?|sources?|bron|quelle|exported)(?::|\.(?: |$))", re.IGNORECASE)
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[-–—%°€$£#]|°[cf]|units?|[kmµμncd]?(?:g|m|l|s|mol|hz|v|pa)[23²³]?(?:/\w+)?|mmhg|bpm|kcal"
     r"|years?|yrs?|months?|weeks?|days?|hours?|h|min|minutes|sec|seconds|points|count|eur|usd|lbs?"
@@ -41,6 +42,10 @@ class Shape:
         texts = (counts for i, counts in enumerate(self.repeats) if i not in self.numeric)
         return any(2 * len(counts) <= counts.total() + 2 and counts.total() > 3 for counts in texts)
 
+    def fits(self, row: Record) -> bool:
+        """Tell whether a row has no more to name than the table has columns."""
+        return not any(row.cells[len(self.repeats) :])
+
     def is_full(self, row: Record) -> bool:
         filled = sum(map(bool, row.cells))
         return 2 * filled > self.used or (filled == self.used - 1 > 0 and not row.cells[0])
@@ -51,8 +56,13 @@ class Shape:
         return self.numbers_in(row) > 0 if self.numeric else self.recurs(row)
 
 
+def is_remark(row: Record) -> bool:
+    return _REMARK.match(next(filter(None, row.cells))) is not None
+
+
 def shape_of(rows: Sequence[Record]) -> Shape:
     body = rows[min(len(rows) // 2, _TOP) :][:_TOP]
+    body = [row for row in body if not is_remark(row)] or body
     widths = Counter(len(row.cells) for row in body)
     longest = max(widths)
     columns = [[row.cells[i] for row in body if i < len(row.cells) and row.cells[i]] for i in range(longest)]
@@ -138,16 +148,19 @@ def _displaces(row: Record, best: Record, shape: Shape) -> bool:
         return False
     if row.cells[0].startswith('{"ImportId"'):
         return False
-    if len(best.cells) == len(row.cells) - 1 == shape.width - 1 and shape.words_in(row) < 2:
-        return _distinct(best) < len(best.cells) or (shape.has_levels() and _is_all_names(row, shape))
+    if shape.fits(row) != shape.fits(best):
+        return shape.fits(row)
     if _distinct(row) != _distinct(best):
         return _distinct(row) > _distinct(best)
-    if shape.words_in(row) < len(shape.numeric) or not (shape.numeric or shape.has_levels()):
+    if shape.words_in(row) < len(shape.numeric):
         return False
-    if row.line > best.line + 1 or best.cells[0].endswith(":"):
+    if best.cells[0].endswith(":") or (shape.numeric and row.line > best.line + 1):
         return True
+    if not shape.numeric:
+        return shape.has_levels() and (row.line > best.line + 1 or _spaces(row) < _spaces(best))
+    # Of two rows of words, the wordier is a title above the names, or their description below them
     is_no_case = shape.has_levels() or len(shape.numeric) > 1
-    return is_no_case and _spaces(row) <= _spaces(best) and (bool(shape.numeric) or _spaces(best) > 0)
+    return _spaces(row) < _spaces(best) or (is_no_case and _spaces(row) == _spaces(best))
 
 
 def _is_units(row: Record, shape: Shape) -> bool:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from goricdsl.data.header import Shape, find_header, rows_of_units, shape_of
+from goricdsl.data.header import Shape, find_header, is_remark, rows_of_units, shape_of
 from goricdsl.data.notation import is_missing, is_number
 from goricdsl.data.options import ReadOptions
 from goricdsl.data.records import COLUMNS, SPACES, Record
@@ -14,7 +14,8 @@ from goricdsl.errors import InputError, counted, listed
 SAMPLE = 200  # rows from which the layout is judged
 
 _RULE = re.compile(r"```\w*|~~~\w*|[-=+|: ]*[-=]{3}[-=+|: ]*")  # a fence or a ruled line
-_NAME_THEM = 'Add a line of names, or give them: data "..." with columns = {a, b, c}'
+_IDENTIFIER = re.compile(r"id|n[or]\b|num|#|subj|part|case|row|trial|obs|pp", re.IGNORECASE)
+_NAME_THEM = 'Name each column in the file, or here: data "..." with columns = {a, b, c}'
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,7 +59,7 @@ def arrange(records: Iterable[Record], source: Source) -> Grid:
     notes += source.skipped([row.line for row in comments if row.line != header.line], "comments")
     units = rows_of_units(body, shape) if header.line else 0
     notes += source.skipped([row.line for row in body[:units]], "units or descriptions of the columns")
-    body, below = _without_footer(body[units:])
+    body, below = _without_footer(body[units:], shape)
     notes += source.skipped([row.line for row in below], "text below the table")
     body, repeated = _without_repeats(body, header, source)
     notes += source.skipped([row.line for row in repeated], "the header again")
@@ -136,24 +137,26 @@ def _same(cells: Sequence[str], names: Sequence[str]) -> bool:
     return [folded(cell) for cell in cells if cell] == [folded(name) for name in names if name]
 
 
-def _without_footer(body: list[Record]) -> tuple[list[Record], list[Record]]:
-    """Part from the body its last rows, if each is a lone remark such as `Source: the lab`."""
+def _without_footer(body: list[Record], shape: Shape) -> tuple[list[Record], list[Record]]:
+    """Part from the body its last rows, if they are remarks such as `Source: the lab`."""
     end = len(body)
-    width = max((sum(map(bool, row.cells)) for row in body[:SAMPLE]), default=0)
-    while width > 1 and end > max(len(body) - 20, 1):
-        row = body[end - 1]
-        filled = [(i, cell) for i, cell in enumerate(row.cells) if cell]
-        column, text = filled[0]
-        if len(filled) > 1 or is_number(text) or is_missing(text):
-            break
-        if any(other.cells[column : column + 1] == [text] for other in body[: min(end - 1, SAMPLE)]):
-            break
+    while shape.used > 1 and end > max(len(body) - 20, 1) and _is_no_case(body[end - 1], shape):
         end -= 1
     for start in range(end, len(body)):
-        text = "".join(body[start].cells)
-        if body[start].line > body[start - 1].line + 1 or ":" in text or text.count(" ") > 1:
+        first, *others = filter(None, body[start].cells)
+        is_sentence = not others and (":" in first or first.count(" ") > 1)
+        if is_sentence or is_remark(body[start]) or body[start].line > body[start - 1].line + 1:
             return body[:start], body[start:]
     return body, []
+
+
+def _is_no_case(row: Record, shape: Shape) -> bool:
+    filled = [cell for cell in row.cells if cell]
+    if is_remark(row):
+        return True
+    if shape.recurs(row) or any(map(is_number, filled)) or all(map(is_missing, filled)):
+        return False
+    return len(filled) == 1 or (bool(shape.numeric) and len(row.cells) != shape.width)
 
 
 def _without_repeats(body: list[Record], header: Record, source: Source) -> tuple[list[Record], list[Record]]:
@@ -179,19 +182,30 @@ def _last(cells: Sequence[str]) -> str:
 
 def _lacks_row_name_cell(header: Record, body: Sequence[Record], source: Source) -> bool:
     """Tell whether each row starts with a name of its own, as from R's `write.table`."""
-    width = len(header.cells) + 1
-    if not header.line or not header.cells[0] or any(len(row.cells) != width for row in body):
+    named = max((i + 1 for i, name in enumerate(header.cells) if name), default=0)
+    if not header.line or not all(header.cells[:named]) or any(len(row.cells) <= named for row in body):
         return False
-    if len({row.cells[0] for row in body}) < len(body) or not any(row.cells[-1] for row in body):
+    firsts = [row.cells[0] for row in body]
+    if len(set(firsts)) < len(body) or not any(row.cells[named] for row in body):
         return False
-    if source.separator != ",":
+    if len(body[0].cells) == len(header.cells):  # a spreadsheet pads such a header at its end
+        is_count = len(body) > 1 and firsts == [str(i + 1) for i in range(len(body))]
+        if is_count and all(row.cells[named] for row in body) and not _IDENTIFIER.search(header.cells[0]):
+            message = (
+                f"{source.place(header.line)}: the last column has no name, and the first counts the rows"
+            )
+            raise InputError(message, hint=f"The names may stand one column too far left. {_NAME_THEM}")
+        return False
+    if all(row.is_quoted for row in body) and all(map(str.isdecimal, firsts)):
         return True
+    if any(is_number(first) and not first.isdecimal() for first in firsts[:SAMPLE]):
+        return False
     # Between commas, the cell too many may be the decimals of a number
     cells = [row.cells for row in body[:SAMPLE]]
-    if any("." in cell and is_number(cell) for row in cells for cell in row):
+    if source.separator != "," or any("." in cell and is_number(cell) for row in cells for cell in row):
         return True
     return not any(
-        all(row[i][-1:].isdecimal() and row[i + 1].isdecimal() for row in cells) for i in range(width - 1)
+        all(row[i][-1:].isdecimal() and row[i + 1].isdecimal() for row in cells) for i in range(named)
     )
 
 

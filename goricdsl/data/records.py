@@ -20,6 +20,7 @@ class Record(NamedTuple):
     line: int
     cells: list[str]
     is_comment: bool = False  # a line that starts with `# `
+    is_quoted: bool = False  # its first cell stands in quotation marks
 
 
 def records(text: str, separator: str, name: str) -> Iterator[Record]:
@@ -36,7 +37,7 @@ def records(text: str, separator: str, name: str) -> Iterator[Record]:
             yield Record(line, cells, is_comment)
         else:
             cells, stop = _quoted_cells(text, start, separator, f"{name}, line {line}")
-            yield Record(line, cells)
+            yield Record(line, cells, is_quoted=content.startswith('"'))
             line += text.count("\n", start, stop)
         start, line = stop + 1, line + 1
 

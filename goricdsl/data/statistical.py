@@ -56,6 +56,8 @@ def _labelled_table(reader: Callable[..., Any], content: bytes, options: ReadOpt
         names = listed([quoted(name) for name in meta.missing_ranges], most=5)
         notes.append(f"The values that the file declares as missing count as missing, in {names}.")
     rows = max(map(len, data.values()), default=0)
+    if not all(isinstance(name, str) for name in data):
+        raise ValueError("a variable has no name")
     if any(len(values) != rows for values in data.values()):
         raise ValueError("its last row is incomplete")
     return Table(list(data), columns, np.arange(1, rows + 1), "case", notes=tuple(notes))

@@ -67,6 +67,8 @@ def _separator(text: str, source: Source) -> str:
             tables[separator] = (numbers, not grid.is_shifted)
     if _is_one_column(start, source) and not any(plain for _, plain in tables.values()):
         return NONE
+    if tables.get("\t", (0, False))[0]:
+        return "\t"  # a tab is never part of a number or a name
     if tables:
         return max(tables, key=tables.__getitem__)
     # No separator gives a table: the likeliest one will show the fault

@@ -81,7 +81,11 @@ def _of_texts(cells: Texts, notation: Notation) -> Values:
     skipped = set(map(folded, notation.missing))
     order = tuple(composed(level.strip(BLANK)) for level in cells.order if folded(level) not in skipped)
     trimmed = replace(cells, distinct=texts, order=tuple(level for level in order if level not in ("", "NA")))
-    note = _note(texts, bare, numbers, mark, unit) if mostly else None
+    note = (
+        (_note(texts, bare, numbers, mark, unit) or _guess(texts, point, comma, mark, notation))
+        if mostly
+        else None
+    )
     rows = cells.codes
     return Values(numbers[rows], missing[rows], is_numeric, trimmed, labels, mark is None, note)
 
@@ -162,3 +166,20 @@ def _note(
         if unit or grouping.search(bare[i]):
             return f"{quoted(texts[i])} is read as {spelt(numbers[i])}"
     return None
+
+
+def _guess(
+    texts: Sequence[str], point: FloatArray, comma: FloatArray, mark: str | None, notation: Notation
+) -> str | None:
+    """Return a note where three decimals throughout are the only sign that points are decimal."""
+    undecided = np.flatnonzero(np.abs(point) < np.abs(comma))
+    if (
+        mark != "."
+        or notation.decimal
+        or notation.seen
+        or notation.separator in (",", None)
+        or not len(undecided)
+    ):
+        return None
+    text = quoted(texts[int(undecided[0])])
+    return f'{text} is taken to have three decimals; if the point marks thousands, add `decimal = ","`'
