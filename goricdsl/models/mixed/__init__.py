@@ -1,1 +1,9 @@
-"""Mixed models: `model.py` knows the names, and the other modules work on bare arrays."""
+"""Mixed models.
+
+`model`, `terms`, `vocabulary`, `checks` and `resampling` know the names. The rest works on bare arrays.
+"""
+
+from goricdsl.models.mixed.model import MixedModel
+from goricdsl.models.mixed.terms import Term
+
+__all__ = ["MixedModel", "Term"]

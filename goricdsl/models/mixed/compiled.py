@@ -53,15 +53,28 @@ class CompiledLaplace:
     def __init__(self, problem: Problem) -> None:
         nothing = np.empty((len(problem.y), 0))  # β goes into the offset, so that only u is solved for
         self._kernel = GlmmProblem(
-            problem.y, nothing, *_structure(problem), problem.family.name, problem.link.name
+            problem.y, nothing, *_structure(problem), problem.family_name, problem.link_name
         )
         self._problem = problem
 
     def __call__(self, point: FloatArray) -> float:
-        theta, beta = np.split(point, [len(point) - self._problem.fixed.shape[1]])
-        offset = self._problem.offset + self._problem.fixed @ beta
-        deviance, _, _, converged = self._kernel.evaluate(theta, 1, offset=offset, maxiter=50, tol=1e-8)
-        return float(deviance) if converged else np.inf
+        """Return the deviance, which is infinite if the mode of u was not found."""
+        return self._solve(point)[0]
+
+    def predictor(self, point: FloatArray) -> FloatArray:
+        """Return the linear predictor at the mode of u."""
+        _, known, effects = self._solve(point)
+        terms = self._problem.terms
+        design = np.hstack([term.design for term in terms])
+        return np.asarray(known + np.vecdot(design, np.asarray(effects)[effect_columns(terms)]))
+
+    def _solve(self, point: FloatArray) -> tuple[float, FloatArray, FloatArray]:
+        last = len(point) - self._problem.fixed.shape[1]
+        known = self._problem.offset + self._problem.fixed @ point[last:]
+        deviance, _, effects, found = self._kernel.evaluate(
+            point[:last], 1, offset=known, maxiter=50, tol=1e-8
+        )
+        return deviance if found else np.inf, known, effects
 
 
 def _structure(problem: Problem) -> tuple[Any, ...]:

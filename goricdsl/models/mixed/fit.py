@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from goricdsl.arrays import FloatArray
-from goricdsl.models.mixed.likelihood import Likelihood, likelihood_of
+from goricdsl.models.mixed.likelihood import LaplaceLikelihood, Likelihood, likelihood_of
 from goricdsl.models.mixed.problem import Problem, factors, packed
 from goricdsl.models.mixed.search import NEGLIGIBLE, Minimum, NoMinimumError, descend, minimize
 
@@ -20,6 +20,11 @@ class Solution:
     root: FloatArray  # WW′ is their covariance. The rows of a singular term are NaN
     ranks: tuple[int, ...]  # of each term's covariance matrix: below its width, the fit is singular
     minimum: Minimum
+    means: FloatArray | None  # of the rows given their random effects, unless the outcome is normal
+
+    def sizes(self, widths: list[int]) -> list[float]:
+        """Return the standard deviation that each term adds to the linear predictor, in units of σ if any."""
+        return [float(np.linalg.norm(factor)) for factor in factors(self.minimum.point, widths)]
 
 
 def fit(problem: Problem) -> Solution:
@@ -34,7 +39,8 @@ def fit(problem: Problem) -> Solution:
         if rank < width:
             root[first:last] = np.nan
         first = last
-    return Solution(likelihood.parameters(point), root, ranks, replace(minimum, point=point))
+    means = likelihood.means(point) if isinstance(likelihood, LaplaceLikelihood) else None
+    return Solution(likelihood.parameters(point), root, ranks, replace(minimum, point=point), means)
 
 
 def refit(problem: Problem, near: Minimum) -> FloatArray:

@@ -1,4 +1,4 @@
-"""Which variances a design cannot tell apart, whatever the outcome turns out to be."""
+"""Which variances the data cannot settle. All of it is known before any fit."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from goricdsl.arrays import FloatArray
 from goricdsl.models.fitting.batches import Designs
-from goricdsl.models.mixed.problem import Effects, joint_groups
+from goricdsl.models.mixed.problem import Effects, Problem, constant_within, joint_groups
 
 _TOLERANCE = 1e-11
 
@@ -14,6 +14,18 @@ _TOLERANCE = 1e-11
 def is_collinear(design: FloatArray) -> bool:
     lengths = np.linalg.norm(design, axis=0)
     return not lengths.all() or np.linalg.matrix_rank(design / lengths, tol=1e-9) < design.shape[1]
+
+
+def settles(term: Effects, y: FloatArray) -> bool:
+    """Say whether the term's intercepts alone can account for all variation in `y`."""
+    return bool((term.design == 1).all(axis=0).any()) and constant_within(y, term.groups)
+
+
+def separating_terms(problem: Problem) -> list[int]:
+    """Return the terms whose every group has only successes or only failures: their variance is infinite."""
+    if not np.isin(problem.y, problem.family.bounds).all():
+        return []
+    return [index for index, term in enumerate(problem.terms) if settles(term, problem.y)]
 
 
 def absorbed(term: Effects, fixed: FloatArray) -> list[int]:

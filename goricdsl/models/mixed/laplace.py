@@ -35,7 +35,8 @@ class SparseLaplace:
         self._mode = np.zeros(size)  # of the last call, to start the next from
 
     @np.errstate(all="ignore")
-    def __call__(self, point: FloatArray) -> float:
+    def __call__(self, point: FloatArray) -> tuple[float, FloatArray]:
+        """Return the deviance, which is infinite if the mode was not found, and the linear predictor."""
         problem = self._problem
         known = problem.offset + problem.fixed @ point[len(point) - problem.fixed.shape[1] :]
         pairs = zip(problem.terms, factors(point, problem.widths), strict=True)
@@ -43,13 +44,14 @@ class SparseLaplace:
         try:
             mode = self._find_mode(known, loadings)
         except RuntimeError:  # weights so large that the matrix is singular to rounding
-            return np.inf
+            mode = None
         if mode is None:
-            return np.inf
+            return np.inf, known
         self._mode = mode
         eta, value = self._penalized(known, loadings, mode)
         expected = self._gain(eta) * problem.link.derivative(eta)
-        return value + float(np.log(np.abs(self._decompose(loadings, expected).U.diagonal())).sum())
+        pivots = self._decompose(loadings, expected).U.diagonal()
+        return value + float(np.log(np.abs(pivots)).sum()), eta
 
     def _find_mode(self, known: FloatArray, loadings: FloatArray) -> FloatArray | None:
         """Newton's method, since Fisher scoring creeps towards the mode under these links."""

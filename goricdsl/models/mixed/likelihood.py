@@ -108,17 +108,23 @@ class LaplaceLikelihood(Likelihood):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem, np.ones_like(problem.weights))
         self._pooled = self._without_random_effects()
-        is_compiled = (problem.family.name, problem.link.name) in COMPILED_LINKS
+        is_compiled = (problem.family_name, problem.link_name) in COMPILED_LINKS
         self._compiled = CompiledLaplace(self._problem) if is_compiled else None
         self.objective = Objective(self._deviance)
 
     def _deviance(self, point: FloatArray) -> float:
         if self._compiled is not None and np.isfinite(value := self._compiled(point)):
             return value
-        return self._general(point)
+        return self._general(point)[0]
+
+    def means(self, point: FloatArray) -> FloatArray:
+        """Return each row's fitted mean, with the random effects at their modes."""
+        if self._compiled is not None and np.isfinite(self._compiled(point)):
+            return self._problem.link.inverse(self._compiled.predictor(point))
+        return self._problem.link.inverse(self._general(point)[1])
 
     @cached_property
-    def _general(self) -> Callable[[FloatArray], float]:
+    def _general(self) -> Callable[[FloatArray], tuple[float, FloatArray]]:
         from goricdsl.models.mixed.laplace import SparseLaplace
 
         return SparseLaplace(self._problem)

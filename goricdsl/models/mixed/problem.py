@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from goricdsl.arrays import BoolArray, FloatArray, IntArray
-from goricdsl.models.fitting.families import Family, Link
+from goricdsl.models.fitting.families import FAMILIES, LINKS, Family, Link
 
 
 class SeparationError(ArithmeticError):
@@ -47,8 +47,8 @@ class Effects:
 
 @dataclass(frozen=True)
 class Problem:
-    family: Family
-    link: Link
+    family_name: str  # names, so that a problem can be sent to other processes
+    link_name: str
     y: FloatArray  # a binomial outcome is a proportion
     weights: FloatArray  # positive: precisions, or numbers of trials
     offset: FloatArray
@@ -57,8 +57,16 @@ class Problem:
     reml: bool = False
 
     @property
+    def family(self) -> Family:
+        return FAMILIES[self.family_name]
+
+    @property
+    def link(self) -> Link:
+        return LINKS[self.link_name]
+
+    @property
     def is_normal(self) -> bool:
-        return self.family.name == "normal"
+        return self.family_name == "normal"
 
     @property
     def widths(self) -> list[int]:

@@ -37,7 +37,7 @@ class Objective:
         """Return the derivative along each column of `axes`."""
         if self.gradient is not None:
             return np.asarray(self.gradient(point) @ axes)
-        return np.array([self(point + _SLOPE_STEP * axis) - value for axis in axes.T]) / _SLOPE_STEP
+        return np.array([(self(point + _SLOPE_STEP * axis) - value) / _SLOPE_STEP for axis in axes.T])
 
     def expansion(self, point: FloatArray, value: float, axes: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return the first and second derivatives along the columns of `axes`, by central differences."""

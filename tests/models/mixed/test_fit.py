@@ -10,7 +10,7 @@ from scipy import optimize, stats
 from statsmodels.regression.mixed_linear_model import MixedLM
 from statsmodels.tools.numdiff import approx_hess3
 
-from goricdsl.models.fitting.families import FAMILIES, LINKS
+from goricdsl.models.fitting.families import FAMILIES
 from goricdsl.models.mixed.fit import fit, refit
 from goricdsl.models.mixed.problem import Effects, ExactFitError, Problem, SeparationError, joint_groups
 
@@ -18,8 +18,8 @@ from goricdsl.models.mixed.problem import Effects, ExactFitError, Problem, Separ
 def problem(y, fixed, *terms, family="normal", link=None, weights=None, offset=None, reml=False):
     ones = np.ones(len(y))
     return Problem(
-        FAMILIES[family],
-        LINKS[link or FAMILIES[family].links[0]],
+        family,
+        link or FAMILIES[family].links[0],
         np.asarray(y, dtype=float),
         ones if weights is None else np.asarray(weights, dtype=float),
         0 * ones if offset is None else offset,

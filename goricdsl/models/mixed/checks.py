@@ -1,0 +1,140 @@
+"""Refuses a mixed model that the data cannot identify, and words what is doubtful about one that they can."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from goricdsl.arrays import FloatArray
+from goricdsl.errors import InputError, counted, listed, quoted
+from goricdsl.models.mixed.identification import absorbed, confounded, is_collinear, settles
+from goricdsl.models.mixed.problem import Effects, Problem, constant_within
+from goricdsl.models.mixed.terms import Term
+from goricdsl.models.response import Response
+
+_FEW_GROUPS = 10
+_HUGE_SD = 5.0  # on a binomial link's scale, where it puts most groups' chances next to 0 or 1
+_OVERDISPERSED = 1.5
+
+
+def require_identified(problem: Problem, terms: Sequence[Term], response: Response) -> None:
+    for term in terms:
+        _require_own_variation(term, problem.fixed)
+    effects = list(problem.terms)
+    is_binary = response.family_name == "binomial" and response.trials.max() == 1
+    if response.family.has_dispersion or is_binary:  # a binary outcome has a latent residual
+        effects.append(Effects(np.ones((len(problem.y), 1)), np.arange(len(problem.y))))
+    if involved := confounded(effects):
+        raise _confounded([terms[i] for i in involved if i < len(terms)], involved[-1] == len(terms))
+    for term in terms:
+        if response.family.has_dispersion and settles(term.effects, problem.y - problem.offset):
+            message = f"the model is not identified: {response.name} does not vary within any {term.group}"
+            raise InputError(
+                message, term.span, f"Keep one row for each {term.group}, and leave this term out."
+            )
+
+
+def _require_own_variation(term: Term, fixed: FloatArray) -> None:
+    if term.count < 2:
+        hint = "A random effect needs several groups. Leave it out, or check the `where` statements."
+        raise InputError(f"the model is not identified: {term.group} has only one level", term.span, hint)
+    if is_collinear(term.matrix):
+        cause = "are collinear" if len(term.names) > 1 else "is 0 in every row"
+        message = f"the model is not identified: {listed(term.names)} {cause}"
+        raise InputError(message, term.span, "Leave an effect out of this term.")
+    for index in absorbed(term.effects, fixed):
+        message = (
+            f"the model is not identified: the fixed terms already give each {term.group} "
+            f"its own {term.names[index]}"
+        )
+        raise InputError(message, term.span, f"Let {term.group} be fixed or random, not both.")
+
+
+def _confounded(terms: Sequence[Term], with_residual: bool) -> InputError:
+    last = terms[-1]
+    labels = listed([quoted(term.label) for term in terms])
+    if with_residual and last.count == len(last.codes):
+        cause = f"each {last.group} has only one row, so {labels} cannot be told from the residual"
+        hint = "Leave the term out, or group by a column that rows share."
+    elif with_residual:
+        cause = f"each {last.group} has too few rows to tell {labels} from the residual"
+        hint = (
+            "Leave out a random slope: it needs repeated rows, or more rows a group than there are effects."
+        )
+    elif between := [name for term in terms for name in _between_groups(term)]:
+        cause = f"{between[0]} does not vary within any {last.group}, so it can have no random slope"
+        hint = "Keep it among the fixed terms only."
+    else:
+        cause = f"the data cannot tell the variances of {labels} apart"
+        hint = (
+            "Leave out an effect that repeats another. A term has an intercept unless it starts with `0 +`."
+        )
+    return InputError(f"the model is not identified: {cause}", last.span, hint)
+
+
+def _between_groups(term: Term) -> list[str]:
+    pairs = zip(term.names, term.matrix.T, strict=True)
+    return [name for name, column in pairs if name != "Intercept" and constant_within(column, term.codes)]
+
+
+def design_warnings(terms: Sequence[Term]) -> Iterator[str]:
+    yield from dict.fromkeys(w for term in terms for factor in term.factors for w in factor.warnings)
+    for term in terms:
+        for name in _between_groups(term):
+            yield (
+                f"{name} does not vary within any {term.group}, so its random effect is no slope: "
+                f"it only lets the variance between groups depend on {name}."
+            )
+
+
+def few_groups(terms: Sequence[Term]) -> Iterator[str]:
+    for group, count in {term.group: term.count for term in terms}.items():
+        if count < _FEW_GROUPS:
+            yield (
+                f"{group} has only {counted(count, 'level')}, so its variance is poorly known, and the "
+                "weights overstate the evidence about group differences. `--backend pymc` allows for that."
+            )
+
+
+def singularity(term: Term, rank: int) -> str:
+    """Say how a term's covariance matrix lies on the boundary."""
+    if rank == 0:
+        deviations = term.parameters[: len(term.names)]
+        return f"{listed(deviations)} {'is' if len(deviations) == 1 else 'are'} estimated as 0"
+    if len(term.names) == 2:
+        return f"{term.parameters[2]} is estimated as 1 or -1"
+    return f"the {len(term.names)} effects of {quoted(term.label)} vary in only {counted(rank, 'direction')}"
+
+
+def singular_terms(terms: Sequence[Term], ranks: Sequence[int]) -> Iterator[str]:
+    for term, rank in zip(terms, ranks, strict=True):
+        if rank < len(term.names):
+            simpler = "leave the term out" if rank == 0 else "use `||` or fewer random slopes"
+            yield (
+                f"The fit is singular: {singularity(term, rank)}. Standard errors take that as known, "
+                f"and may be too small. You could {simpler}, or use `--backend pymc`."
+            )
+
+
+def nearly_separated(terms: Sequence[Term], sizes: Sequence[float], response: Response) -> Iterator[str]:
+    """`sizes` holds the standard deviation that each term adds to the linear predictor."""
+    for term, size in zip(terms, sizes, strict=True):
+        if response.family_name == "binomial" and size > _HUGE_SD:
+            yield (
+                f"{quoted(term.label)} has a standard deviation of {size:.3g} on the {response.link_name} "
+                "scale. That is close to separation, where Laplace's approximation is unreliable. "
+                "Use `--backend pymc`."
+            )
+
+
+def overdispersion(response: Response, means: FloatArray, coefficients: int) -> Iterator[str]:
+    """Warn where Pearson's statistic, given the random effects, is large and three standard errors up."""
+    if response.family_name == "binomial" and response.trials.max() == 1:
+        return
+    pearson = response.weights @ ((response.values - means) ** 2 / response.family.variance(means, 1.0))
+    freedom = response.precisions.sum() - coefficients
+    if freedom >= 1 and pearson > max(_OVERDISPERSED * freedom, freedom + 3 * np.sqrt(2 * freedom)):
+        yield (
+            f"{response.name} is overdispersed: within groups it varies {pearson / freedom:.1f} times as "
+            f"much as the {response.family_name} family allows, so the weights overstate the evidence. "
+            "Add a random intercept for a column that numbers the rows."
+        )
