@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -93,6 +94,14 @@ class Vocabulary(ABC):
     def levels(self, name: str) -> tuple[str, Sequence[str]] | None:
         """Return the exact name and the levels of the factor `name`, for `for x in name`."""
         return None
+
+    def lists(self, spelling: str) -> bool:
+        """Whether the listing has exactly this spelling."""
+        return spelling in self._listed
+
+    @cached_property
+    def _listed(self) -> frozenset[str]:
+        return frozenset(name for group in self.listing() for name in group.names)
 
     def hint(self, node: syntax.Expression) -> str:
         """Return the likely fix for a node that `find` does not know, or for a number in a name's place."""

@@ -16,6 +16,25 @@ _BUILDERS = {
     "draws": "goricdsl.models.draws:build",
 }
 
+# Python objects that are a model already, by the package that their class comes from
+_ADOPTERS = {
+    "goricdsl": "goricdsl.models.estimates:adopt",
+    "statsmodels": "goricdsl.models.fitted:adopt",
+    "arviz": "goricdsl.models.draws:adopt",
+    "xarray": "goricdsl.models.draws:adopt",
+}
+
+
+def adopt_model(source: object, statement: syntax.DataStatement | None) -> Model | None:
+    """Return the model that `source` is by itself, or None if it is a table of data."""
+    target = _ADOPTERS.get(type(source).__module__.partition(".")[0])
+    if statement is not None and statement.kind == "draws":
+        target = _ADOPTERS["arviz"]
+    if target is None or isinstance(source, Frame):
+        return None
+    adopt: Callable[[object, syntax.DataStatement | None], Model | None] = resolve_name(target)
+    return adopt(source, statement)
+
 
 def build_model(statement: syntax.DataStatement, frame: Frame) -> Model:
     build: Callable[[syntax.DataStatement, Frame], Model] = resolve_name(_BUILDERS[statement.kind])

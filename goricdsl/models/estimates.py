@@ -1,9 +1,12 @@
 """Estimates with their standard errors or covariance matrix, from any program or paper."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from goricdsl.arrays import FloatArray
 from goricdsl.data import Frame
@@ -15,6 +18,18 @@ from goricdsl.options import Options
 from goricdsl_grammar import Span, syntax
 
 _FORM = "An `estimates` file has the columns name and estimate, then se or one covariance column a name."
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """Estimates from Python: a mapping or a pandas Series by name, with their covariance matrix.
+
+    A covariance with labels (a pandas frame) is matched by name; any other is in the order of `values`.
+    """
+
+    values: Mapping[str, float]
+    covariance: ArrayLike
+    n: int | None = None
 
 
 class EstimatesModel(Model):
@@ -63,6 +78,40 @@ def build(statement: syntax.DataStatement, frame: Frame) -> Model:
         note = "The estimates are taken as uncorrelated, since the file gives standard errors only."
         model.diagnostics = Diagnostics(notes=(note,))
     return model
+
+
+def adopt(source: object, statement: syntax.DataStatement | None) -> Model | None:
+    if not isinstance(source, Estimates):
+        return None
+    try:
+        given, covariance = dict(source.values.items()), source.covariance
+        if hasattr(covariance, "loc") and set(map(str, covariance.index)) != set(map(str, range(len(given)))):  # type: ignore[union-attr]
+            covariance = covariance.loc[list(given), list(given)]
+        values = np.array(list(given.values()), dtype=float)
+        matrix = np.array(covariance, dtype=float, ndmin=2)
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        hint = 'Write `Estimates({"a": 0.5, "b": 0.3}, [[0.04, 0.01], [0.01, 0.04]])`.'
+        raise InputError(f"these Estimates cannot be read: {error}", hint=hint) from None
+    if not given or matrix.shape != (len(given), len(given)):
+        hint = "For standard errors alone, give `numpy.diag(se ** 2)`."
+        raise InputError(
+            f"{len(given)} estimates need a covariance of that size, not {matrix.shape}", hint=hint
+        )
+    if source.n is not None and not (isinstance(source.n, Real) and source.n >= 1 and not source.n % 1):
+        raise InputError(f"n is {source.n}, and must be a positive whole number")
+    n = stated_size(statement) or source.n
+    return EstimatesModel(list(map(str, given)), values, matrix, n and int(n), "the Estimates")
+
+
+def stated_size(statement: syntax.DataStatement | None) -> int | None:
+    """Return the `n` of the data statement that goes with estimates from Python. It may be left out."""
+    if statement is None:
+        return None
+    if statement.kind != "estimates":
+        hint = "Write `estimates`, or leave the statement out."
+        raise InputError(f"`{statement.kind}` needs data, and these are estimates", statement.span, hint)
+    n = Options(statement.options, ("n",), "estimates").positive("n", whole=True)
+    return None if n is None else int(n)
 
 
 def sample_size(options: Options, frame: Frame, parameters: Sequence[str]) -> int | None:

@@ -1,0 +1,52 @@
+"""The GORIC itself: the exact likelihood of a normal linear model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from goricdsl.backend import (
+    Diagnostics,
+    FitOptions,
+    InputError,
+    Likelihood,
+    Model,
+    NormalLikelihood,
+    NormalModel,
+    Quantity,
+    jacobian_of,
+    values_of,
+)
+
+
+class NormalBackend:
+    """GORIC from the likelihood of a normal linear model"""
+
+    def supports(self, model: Model) -> bool:
+        return "normal" in model.backends
+
+    def check(self, model: Model, options: FitOptions) -> None:
+        for quantity in options.quantities:
+            if not quantity.is_linear:
+                others = " or ".join(f"`--backend {name}`" for name in model.backends if name != "normal")
+                message = f"`{quantity.name}` is not linear, as the normal backend requires"
+                raise InputError(message, quantity.span, f"Use {others}." if others else None)
+
+    def fit(self, model: Model, options: FitOptions) -> "NormalFit":
+        assert isinstance(model, NormalModel)
+        return NormalFit(model)
+
+
+@dataclass(frozen=True)
+class NormalFit:
+    model: NormalModel
+
+    @property
+    def diagnostics(self) -> Diagnostics:
+        return Diagnostics(warnings=self.model.doubts)
+
+    def likelihood(self, quantities: Sequence[Quantity]) -> Likelihood:
+        fit, parameters = self.model.least_squares, self.model.values
+        weights = jacobian_of(quantities, parameters)[:, : fit.coefficients.size]
+        loadings = weights.reshape(len(quantities), *fit.coefficients.shape) @ fit.root
+        return NormalLikelihood(
+            values_of(quantities, parameters), loadings, fit.residual, fit.n, fit.log_ratios
+        )

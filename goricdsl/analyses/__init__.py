@@ -1,0 +1,1 @@
+"""The commands as functions: each takes a Request and returns a frozen result."""

@@ -1,0 +1,34 @@
+"""What the user asked for, from the command line or from Python."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from goricdsl.parallel import Workers
+from goricdsl_grammar import syntax
+
+
+@dataclass(frozen=True, slots=True)
+class Input:
+    """Data for one study: a path, a frame or a fitted object. Without a name, a file's stem names it."""
+
+    source: object
+    name: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Request:
+    program: syntax.Program
+    folder: Path  # what paths in the program are relative to
+    inputs: tuple[Input, ...] = ()
+    by: str | None = None
+    overrides: Mapping[str, object] = field(default_factory=dict)
+    workers: Workers = field(default_factory=Workers)
+    save_draws: Path | None = None
+
+    def files(self) -> list[object]:
+        """Return every source of data that the request or its program names."""
+        top = self.program.statements
+        statements = [*top, *(inner for s in top if isinstance(s, syntax.Study) for inner in s.statements)]
+        paths = [s.path for s in statements if isinstance(s, syntax.DataFile | syntax.Study) and s.path]
+        return [*(given.source for given in self.inputs), *(self.folder / path.text for path in paths)]

@@ -1,0 +1,72 @@
+"""The commands as Python functions."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+from goricdsl.analyses.request import Input, Request
+from goricdsl.errors import InputError
+from goricdsl.parallel import Workers
+from goricdsl.result import Result
+from goricdsl.results import ComparisonResult
+from goricdsl_grammar import parse, parse_file
+
+Hyp = str | os.PathLike[str]
+
+
+def evaluate(hyp: Hyp, data: object = None, **settings: object) -> Result[ComparisonResult]:
+    """Weigh the hypotheses of a .hyp file, given as a path or as its text.
+
+    `data` is a path, a pandas or polars frame, a mapping of columns, a fitted statsmodels result, an
+    ArviZ object or `Estimates`; or a list of those, or a mapping from study names to them. Without
+    it, the file's `data` and `study` statements say where the data are.
+
+    `settings` are those of `set`, and win over the file. `by`, `jobs`, `scheduler` and `save_draws`
+    are as on the command line. Faulty input raises InputError, and a failed fit FitError.
+    """
+    from goricdsl.analyses.evaluate import evaluate
+
+    return Result(evaluate(make_request(hyp, data, settings)))
+
+
+def make_request(hyp: Hyp, data: object, settings: Mapping[str, object]) -> Request:
+    overrides = dict(settings)
+    by, jobs, scheduler, draws = (
+        overrides.pop(name, None) for name in ("by", "jobs", "scheduler", "save_draws")
+    )
+    if jobs is not None and (not isinstance(jobs, int) or jobs < 1):
+        raise InputError(f"`jobs` cannot be {jobs}", hint="It is a number of processes, 1 or more.")
+    if not isinstance(hyp, str | os.PathLike):
+        raise InputError(
+            f"hypotheses cannot be read from a {type(hyp).__name__}", hint="Give a path or the text."
+        )
+    is_text = isinstance(hyp, str) and (
+        "\n" in hyp or (any(sign in hyp for sign in "<>=~") and not os.path.lexists(hyp))
+    )
+    return Request(
+        parse(str(hyp)) if is_text else parse_file(hyp),
+        Path() if is_text else Path(hyp).parent,
+        _inputs(data),
+        None if by is None else str(by),
+        overrides,
+        Workers(jobs or 1, None if scheduler is None else str(scheduler)),
+        None if draws is None else Path(str(draws)),
+    )
+
+
+def _inputs(data: object) -> tuple[Input, ...]:
+    if data is None:
+        return ()
+    if isinstance(data, list | tuple):
+        return tuple(map(Input, data))
+    if type(data).__module__.partition(".")[0] not in ("arviz", "xarray") and isinstance(data, Mapping):
+        if data and not any(map(_is_column, data.values())):
+            return tuple(Input(source, str(name)) for name, source in data.items())
+    return (Input(data),)
+
+
+def _is_column(value: object) -> bool:
+    shape = getattr(value, "shape", None)
+    return isinstance(value, list | tuple | range | int | float) or (
+        isinstance(shape, tuple) and len(shape) < 2
+    )

@@ -1,0 +1,52 @@
+"""The `goricdsl` command: runs one of the commands, and turns whatever goes wrong into a message and a status."""
+
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from goricdsl import progress
+from goricdsl.cli.display import terminal_display
+from goricdsl.errors import GoricError, InputError
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a console without Unicode shows codes, and does not fail
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        from goricdsl.cli.app import app
+
+        with progress.shown_by(terminal_display):
+            app(_with_plain_flags(sys.argv[1:] if arguments is None else arguments), prog_name="goricdsl")
+    except GoricError as error:
+        _fail(str(error), 2 if isinstance(error, InputError) else 1)
+    except KeyboardInterrupt:
+        _fail("interrupted", 130)
+    except MemoryError:
+        _fail("error: the memory ran out\n  Use fewer rows, terms or draws.", 1)
+    except Exception as error:
+        if os.environ.get("GORICDSL_DEBUG"):
+            raise
+        advice = "This is a fault in goricdsl, not in your input. Set GORICDSL_DEBUG=1 to see where."
+        _fail(f"error: {type(error).__name__}: {error}\n  {advice}", 1)
+
+
+def _with_plain_flags(arguments: Sequence[str]) -> list[str]:
+    """Let the flag `--small-sample` take a value too, which typer cannot express."""
+    plain: list[str] = []
+    for argument in arguments:
+        if argument.startswith("--small-sample="):
+            plain += ["--set", "small_sample=" + argument.partition("=")[2]]
+        elif plain[-1:] == ["--small-sample"] and argument in ("true", "false", "taylor"):
+            plain[-1:] = ["--set", f"small_sample={argument}"]
+        else:
+            plain.append(argument)
+    return plain
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    from goricdsl.report.render.console import harmless
+
+    print(harmless(message), file=sys.stderr)
+    sys.exit(status)

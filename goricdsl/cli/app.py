@@ -1,0 +1,36 @@
+"""The list of commands. Their modules import the mathematics only when they run."""
+
+from typing import Annotated
+
+import typer
+
+from goricdsl.cli.analyses import ANALYSES, analysis_command
+from goricdsl.cli.backends import backends
+from goricdsl.version import __version__
+
+app = typer.Typer(
+    help="Weigh ordered hypotheses, written in a .hyp file, against your data.",
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"goricdsl {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+for _name, _purpose in ANALYSES.items():
+    app.command(_name, help=_purpose)(analysis_command(_name))
+app.command()(backends)

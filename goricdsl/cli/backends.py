@@ -1,0 +1,27 @@
+"""`goricdsl backends`."""
+
+from typing import Annotated
+
+from typer import Option
+
+
+def backends(format: Annotated[str, Option("--format", help="table or json.")] = "table") -> None:
+    """List the installed backends."""
+    import json
+    from dataclasses import asdict
+
+    from goricdsl.cli.output import show
+    from goricdsl.errors import InputError
+    from goricdsl.plugins import installed_backends
+    from goricdsl.report.document import Table
+
+    if format not in ("table", "json"):
+        raise InputError(f"`backends` has no format `{format}`", hint="The formats are table and json.")
+    found = installed_backends()
+    if format == "json":
+        print(json.dumps({"backends": [asdict(backend) for backend in found]}, indent=1))
+        return
+    rows = tuple(
+        (b.name, b.package, f"does not load: {b.error}" if b.error else b.description) for b in found
+    )
+    show((Table("", ("Backend", "Package", "Gives"), rows),))

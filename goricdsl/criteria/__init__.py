@@ -1,0 +1,1 @@
+"""The mathematics of the criteria: likelihoods, penalties, weights and their synthesis."""

@@ -1,0 +1,99 @@
+"""The likelihood of the normal linear model: the GORIC's fit (Kuiper, Hoijtink and Silvapulle 2011, 2012)."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from goricdsl.arrays import FloatArray
+from goricdsl.cones import Polyhedron, project
+from goricdsl.criteria.likelihood import Maximum
+from goricdsl.criteria.space import Space
+from goricdsl.errors import FitError
+from goricdsl.facts import Diagnostics
+
+_MOST_ROUNDS = 20_000
+
+
+@dataclass(frozen=True)
+class NormalLikelihood:
+    """For m linear quantities of a model with t outcomes and r independent columns.
+
+    The coefficients enter whitened, as a t × r matrix of covariance Σ ⊗ I. Moving it by Δ moves the
+    quantities by `loadings` · Δ, and adds Δ Δ′ to the residual sums of squares and products.
+    """
+
+    estimate: FloatArray
+    loadings: FloatArray  # m × t × r
+    residual: FloatArray  # t × t, of the unrestricted fit
+    n: int
+    log_ratios: float = 0.0  # log |U|, for errors of covariance Σ ⊗ U
+    diagnostics: Diagnostics = field(default_factory=Diagnostics)
+
+    criterion = "goric"
+    draws = None
+
+    @property
+    def outcomes(self) -> int:
+        return len(self.residual)
+
+    @property
+    def coefficients(self) -> int:
+        return int(self.outcomes * self.loadings.shape[2])
+
+    @property
+    def sample_size(self) -> int:
+        return self.outcomes * self.n
+
+    @property
+    def residual_df(self) -> float:
+        return float(self.n - self.loadings.shape[2])
+
+    @cached_property
+    def space(self) -> Space:
+        return Space(self.estimate, _covariance(self.loadings, self.residual / self.residual_df))
+
+    def maximize(self, pieces: Sequence[Polyhedron]) -> Maximum:
+        nearest = self.space.nearest(pieces)
+        if self.outcomes == 1 or nearest.distance == 0:
+            return Maximum(self.loglik(self.move(nearest.point, self.residual)), nearest.point, nearest.piece)
+        fits = (self._alternate(piece, index) for index, piece in enumerate(pieces))
+        return max((fit for fit in fits if fit is not None), key=lambda fit: fit.loglik)
+
+    def move(self, point: FloatArray, residual: FloatArray) -> FloatArray:
+        """Return the smallest Δ, in the metric of `residual`, that takes the free quantities to `point`."""
+        loadings, se = self.loadings[self.space.free], self.space.se[self.space.free]
+        scaled = _covariance(loadings, residual) / se / se[:, None]
+        multipliers = np.linalg.solve(scaled, (point - self.space.point) / se) / se
+        return np.asarray(residual @ np.tensordot(multipliers, loadings, axes=1))
+
+    def loglik(self, move: FloatArray) -> float:
+        """Return the log likelihood at the moved coefficients, with Σ at its best for them."""
+        log_determinant = np.linalg.slogdet((self.residual + move @ move.T) / self.n)[1]
+        constant = self.outcomes * (math.log(2 * math.pi) + 1 + self.log_ratios / self.n)
+        return float(-self.n / 2 * (constant + log_determinant))
+
+    def _alternate(self, piece: Polyhedron, index: int) -> Maximum | None:
+        """Project, take Σ anew, and repeat until nothing moves. Each round raises the likelihood."""
+        space, residual, point = self.space, self.residual, self.space.point
+        for _ in range(_MOST_ROUNDS):
+            found = project(piece, space.point, _covariance(self.loadings[space.free], residual))
+            if found is None:
+                return None
+            move = self.move(found.point, residual)
+            if np.allclose(
+                found.point,
+                point,
+                rtol=1e-14,
+                atol=1e-9 * (space.se[space.free] + np.abs(point - space.point)),
+            ):
+                return Maximum(self.loglik(move), found.point, index)
+            residual, point = self.residual + move @ move.T, found.point
+        raise FitError("the restricted fit of several outcomes did not converge", hint="Use `--backend ml`.")
+
+
+def _covariance(loadings: FloatArray, sigma: FloatArray) -> FloatArray:
+    flat = loadings.reshape(len(loadings), loadings.shape[1] * loadings.shape[2])
+    return np.asarray((sigma @ loadings).reshape(flat.shape) @ flat.T)

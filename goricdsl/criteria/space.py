@@ -1,0 +1,137 @@
+"""The quantities of a comparison, less those that others determine."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from goricdsl.arrays import FloatArray, IntArray
+from goricdsl.cones import Polyhedron, project
+from goricdsl.errors import FitError
+
+_DEPENDENT = 1e-12  # a share of variance that is rounding alone
+_NOISE = 1e-9
+
+
+@dataclass(frozen=True, slots=True)
+class Nearest:
+    point: FloatArray
+    distance: float  # squared, in the metric V⁻¹
+    piece: int
+
+
+class Space:
+    """Estimates of m quantities, whose covariance may be singular, as K free ones and functions of those.
+
+    In order of mention, a quantity that is a linear function of earlier ones is replaced by that
+    function, and one without variance by its value (Altinisik 2018). So all m are
+    `offset + matrix @ free`, and the free ones have the estimate `point` and a regular covariance `metric`.
+    """
+
+    def __init__(self, estimate: FloatArray, covariance: FloatArray) -> None:
+        _refuse_unsound(estimate, covariance)
+        self.estimate, self.covariance = estimate, covariance
+        self.se = np.sqrt(np.maximum(np.diag(covariance), 0))
+        self.se[self.se <= 1e-14 * np.abs(estimate)] = 0
+        self.free, self.matrix = _dependence(covariance, self.se)
+        self.point, self.metric = estimate[self.free], covariance[np.ix_(self.free, self.free)]
+        self.offset = _tidy(estimate - self.matrix @ self.point, np.abs(self.matrix) @ np.abs(self.point))
+
+    @property
+    def dimension(self) -> int:
+        return len(self.free)
+
+    @property
+    def constants(self) -> IntArray:
+        """The quantities without variance."""
+        return np.flatnonzero(self.se == 0)
+
+    @cached_property
+    def log_determinant(self) -> float:
+        sd = self.se[self.free]
+        return float(np.linalg.slogdet(self.metric / sd / sd[:, None])[1] + 2 * np.log(sd).sum())
+
+    def restate(self, polyhedron: Polyhedron) -> Polyhedron:
+        """Return restrictions on all the quantities as restrictions on the free ones."""
+        is_regular = self.dimension == len(self.estimate)
+        return polyhedron if is_regular else polyhedron.substitute(self.matrix, self.offset)
+
+    def restate_moving_constants(self, polyhedron: Polyhedron) -> Polyhedron | None:
+        """Like `restate`, after moving the quantities without variance as little as the set needs."""
+        constants, size = self.constants, self.dimension
+        matrix = np.hstack([self.matrix, np.eye(len(self.estimate))[:, constants]])
+        metric = np.eye(matrix.shape[1]) * 1e-9 * (self.se[self.free].min() ** 2 if size else 1)
+        metric[:size, :size] = self.metric
+        start = np.concatenate([self.point, np.zeros(len(constants))])
+        moved = project(polyhedron.substitute(matrix, self.offset), start, metric)
+        if moved is None:
+            return None
+        return polyhedron.substitute(self.matrix, self.offset + matrix[:, size:] @ moved.point[size:])
+
+    def complete(self, point: FloatArray) -> FloatArray:
+        """Return all m quantities at a point of the free ones."""
+        return self.estimate.copy() if point is self.point else self.offset + self.matrix @ point
+
+    def nearest(self, pieces: Sequence[Polyhedron]) -> Nearest:
+        """Return the point of a union of polyhedra that is nearest to the estimate. One must be non-empty."""
+        floors = [self._floor(piece) for piece in pieces] if len(pieces) > 1 else [0.0]
+        best = Nearest(self.point, math.inf, 0)
+        for index in sorted(range(len(pieces)), key=floors.__getitem__):
+            if floors[index] >= best.distance:
+                break
+            found = project(pieces[index], self.point, self.metric)
+            if found is not None and found.distance < best.distance:
+                best = Nearest(found.point, found.distance, index)
+        if best.distance == math.inf:
+            raise FitError("the restricted estimate could not be found", hint="Are the units extreme?")
+        return best
+
+    def _floor(self, piece: Polyhedron) -> float:
+        """Return the distance to the worst violated inequality, which no point of the piece can beat."""
+        shortfall = piece.bounds - piece.inequalities @ self.point
+        rows = piece.inequalities[shortfall > 0]
+        variances = np.maximum(((rows @ self.metric) * rows).sum(axis=1), 1e-300)
+        return float((shortfall[shortfall > 0] ** 2 / variances).max(initial=0))
+
+
+def _refuse_unsound(estimate: FloatArray, covariance: FloatArray) -> None:
+    if covariance.shape != (*estimate.shape, *estimate.shape) or estimate.ndim != 1:
+        raise FitError(f"a covariance of shape {covariance.shape} for estimates of shape {estimate.shape}")
+    if not (np.abs(estimate) < 1e150).all() or not (np.abs(covariance) < 1e290).all():
+        raise FitError("an estimate or a covariance that is not finite", hint="Are the units extreme?")
+    if (np.diag(covariance) < -1e-12 * np.abs(covariance).max()).any():
+        raise FitError("a negative variance")
+
+
+def _dependence(covariance: FloatArray, se: FloatArray) -> tuple[IntArray, FloatArray]:
+    """Return the free quantities, and each quantity's regression on the free ones before it."""
+    size, unit = len(se), np.where(se > 0, se, 1)
+    correlation = covariance / unit / unit[:, None]
+    free: list[int] = []
+    whitener, slopes = (
+        np.zeros((size, size)),
+        np.zeros((size, size)),
+    )  # the inverse Cholesky factor of the free
+    for index in np.flatnonzero(se):
+        count = len(free)
+        explained = whitener[:count, :count] @ correlation[free, index]
+        regression = explained @ whitener[:count, :count]
+        left = 1 - explained @ explained
+        if left < -1e-6 * (1 + regression @ regression):
+            raise FitError("a covariance matrix that is not positive semidefinite")
+        if left > _DEPENDENT * (1 + regression @ regression):
+            whitener[count, : count + 1] = np.append(-regression, 1) / np.sqrt(left)
+            slopes[index, count] = 1
+            free.append(int(index))
+        else:
+            slopes[index, :count] = np.where(np.abs(regression) > _NOISE, regression, 0)
+    matrix = slopes[:, : len(free)] * unit[:, None] / unit[free]
+    return np.array(free, dtype=np.intp), _tidy(matrix, np.abs(matrix))
+
+
+def _tidy(values: FloatArray, scale: FloatArray) -> FloatArray:
+    """Round what is within noise of a simple fraction, so that a restriction which cancels does so exactly."""
+    simple = np.round(values * 2520) / 2520
+    return np.where(np.abs(values - simple) <= 1e-11 * scale, simple, values)

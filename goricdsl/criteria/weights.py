@@ -1,0 +1,20 @@
+"""From information criteria to shares of the support."""
+
+import numpy as np
+
+from goricdsl.arrays import FloatArray
+
+
+def ic_weights(ic: FloatArray, priors: FloatArray | float = 1.0) -> FloatArray:
+    """Return each hypothesis's share of the support along the last axis: prior · exp(-ic / 2), summing to one.
+
+    Kuiper (2012), after the Akaike weights of Burnham and Anderson (2002).
+    """
+    log_support = np.log(priors) - (ic - ic.min(axis=-1, keepdims=True)) / 2
+    support = np.exp(log_support - log_support.max(axis=-1, keepdims=True))  # the best gets 1: no underflow
+    return np.asarray(support / support.sum(axis=-1, keepdims=True))
+
+
+def winner(weights: FloatArray) -> int:
+    """Return the position of the largest weight. Of several that differ by rounding alone, the first."""
+    return int(np.argmax(weights >= weights.max() * (1 - 1e-10)))

@@ -1,0 +1,125 @@
+"""Products, powers and functions of forms. Whatever is not linear becomes a quantity of its own."""
+
+import math
+from collections.abc import Callable, Sequence
+
+from goricdsl.errors import InputError
+from goricdsl.functions import Elementary, Function, Product
+from goricdsl.hypotheses.forms import Absolute, Form
+from goricdsl.quantities import Quantity
+from goricdsl_grammar import Span
+
+_POSITIVE = (0.0, math.inf)
+_ANY = (-math.inf, math.inf)
+_LONGEST_NAME = 200
+
+
+def multiply(factors: Sequence[tuple[Form, float]], span: Span) -> Form:
+    """Return Π form ^ exponent."""
+    scale, rest = 1.0, []
+    for form, exponent in factors:
+        quantity = form.only_quantity
+        if not any(form.terms.values()) and (not form.terms or exponent != 1):
+            scale = _times_power(scale, form.constant, exponent, span)
+        elif quantity is not None and (
+            form.terms[quantity] > 0 or (form.terms[quantity] and not exponent % 1)
+        ):
+            scale = _times_power(scale, form.terms[quantity], exponent, span)
+            rest.append((Form.of(quantity), exponent))
+        else:
+            rest.append((form, exponent))
+    if not rest:
+        return Form({}, scale)
+    if len(rest) == 1 and rest[0][1] == 1:
+        return rest[0][0].times(scale)
+    function = Product.of((form.function(), exponent) for form, exponent in rest)
+    if function == Product(()):
+        return Form({}, scale)
+    is_positive = all(form.bounds()[0] >= 0 or not exponent % 2 for form, exponent in rest)
+    return _quantity(
+        _product_name(rest), function, span, _POSITIVE if is_positive else _ANY, _ratio(rest)
+    ).times(scale)
+
+
+def power(base: Form, exponent: Form, span: Span) -> Form:
+    if not exponent.terms:
+        return multiply([(base, exponent.constant)], span)
+    logarithm = multiply([(FUNCTIONS["log"](base, span), 1), (exponent, 1)], span)
+    name = f"{_operand(base)}^{_operand(exponent)}"
+    return _quantity(name, Elementary("exp", logarithm.function()), span, _POSITIVE)
+
+
+def absolute(form: Form, span: Span) -> Form:
+    low, high = form.bounds()
+    if low >= 0 or high <= 0:
+        return form.times(1 if low >= 0 else -1)
+    return Form.of(Absolute(form))
+
+
+def _elementary(name: str, bounds: tuple[float, float]) -> Callable[[Form, Span], Form]:
+    def apply(form: Form, span: Span) -> Form:
+        if form.terms:
+            return _quantity(f"{name}({form})", Elementary(name, form.function()), span, bounds)
+        try:
+            return Form({}, getattr(math, name)(form.constant))
+        except (ValueError, OverflowError):
+            raise InputError(f"{name}({form}) is no finite number", span) from None
+
+    return apply
+
+
+FUNCTIONS: dict[str, Callable[[Form, Span], Form]] = {
+    "abs": absolute,
+    "log": _elementary("log", _ANY),
+    "exp": _elementary("exp", _POSITIVE),
+    "sqrt": lambda form, span: multiply([(form, 0.5)], span),
+}
+
+
+def _times_power(scale: float, base: float, exponent: float, span: Span) -> float:
+    if base == 0 and exponent < 0:
+        raise InputError("this divides by 0", span, "Divide by another number.")
+    try:
+        return scale / base if exponent == -1 else scale * math.pow(base, exponent)
+    except (ValueError, OverflowError):
+        raise InputError(f"{base:g} to the power {exponent:g} is no finite number", span) from None
+
+
+def _quantity(
+    name: str,
+    function: Function,
+    span: Span,
+    bounds: tuple[float, float],
+    ratio: tuple[Function, Function] | None = None,
+) -> Form:
+    name = name if len(name) <= _LONGEST_NAME else name[:_LONGEST_NAME] + "..."
+    return Form.of(Quantity(name, function, span, bounds, ratio))
+
+
+def _ratio(factors: Sequence[tuple[Form, float]]) -> tuple[Function, Function] | None:
+    """Return the numerator and denominator of a product of ratios, which is a ratio too."""
+    sides: tuple[list[tuple[Function, float]], ...] = ([], [])
+    for form, exponent in factors:
+        quantity = form.only_quantity
+        if quantity is None or quantity.ratio is None:
+            return None
+        for side, part in zip(sides, quantity.ratio[:: 1 if exponent > 0 else -1], strict=True):
+            side.append((part, abs(exponent)))
+    return Product.of(sides[0]), Product.of(sides[1])
+
+
+def _product_name(factors: Sequence[tuple[Form, float]]) -> str:
+    name = ""
+    for form, exponent in factors[:_LONGEST_NAME]:
+        size = abs(exponent)
+        body = f"sqrt({form})" if size == 0.5 else _operand(form) + ("" if size == 1 else f"^{size:g}")
+        name += f"{'' if name else '1'} / {body}" if exponent < 0 else f"{' * ' if name else ''}{body}"
+    return name
+
+
+def _operand(form: Form) -> str:
+    text, quantity = str(form), form.only_quantity
+    is_plain = (
+        quantity is not None and text == quantity.name and not any(s in text for s in (" * ", " / ", "^"))
+    )
+    return text if is_plain or not form.terms else f"({text})"

@@ -1,0 +1,121 @@
+"""Which hypotheses meet: `compare` statements and prior weights, and the review of each hypothesis."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+from goricdsl.errors import InputError, listed, suggestion
+from goricdsl.facts import Diagnostics
+from goricdsl.hypotheses.absolute import open_convex, sign_dependent
+from goricdsl.hypotheses.expansion import Expander, Hypothesis
+from goricdsl.hypotheses.forms import Restriction
+from goricdsl.hypotheses.matrices import holds_by_construction
+from goricdsl.quantities import Quantity
+from goricdsl.script import Script
+from goricdsl.settings import Settings
+from goricdsl_grammar import limits, syntax
+
+COMPLEMENT, UNCONSTRAINED, NONE = RIVALS = ("complement", "unconstrained", "none")
+_SIMILAR_SCALES = 1.25  # a ratio of standard deviations up to which slopes are comparable
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    hypotheses: tuple[Hypothesis, ...]
+    rival: str | None  # one of RIVALS, or None for the default
+    priors: Mapping[str, float]
+    quantities: tuple[Quantity, ...]  # distinct, in order of first mention
+    diagnostics: Diagnostics
+
+
+def read_comparisons(script: Script, expander: Expander, settings: Settings) -> tuple[Comparison, ...]:
+    """Expand every hypothesis, and group them. Warnings about the text gather in `expander.warnings`."""
+    for name, statement in script.hypotheses.items():
+        if name.casefold() in RIVALS:
+            hint = "That word names a rival in `compare … vs`. Choose another name."
+            raise InputError(f"a hypothesis cannot be called `{name}`", statement.name.span, hint)
+    hypotheses = {name: _reviewed(expander.hypothesis(name), expander.warnings) for name in script.hypotheses}
+    priors = {name: _prior(weight, hypotheses, expander) for name, weight in script.prior_weights.items()}
+    groups = [_members(statement, hypotheses) for statement in script.compares]
+    groups = groups or [(tuple(hypotheses.values()), None)] * bool(hypotheses)
+    return tuple(_comparison(members, rival, priors, settings) for members, rival in groups)
+
+
+def _comparison(
+    hypotheses: tuple[Hypothesis, ...], rival: str | None, priors: Mapping[str, float], settings: Settings
+) -> Comparison:
+    diagnostics = Diagnostics()
+    if rival == NONE and len(hypotheses) == 1:
+        diagnostics += Diagnostics(
+            warnings=(f"{hypotheses[0].name} has no rival, so its weight is 1 whatever the data.",)
+        )
+    quantities = tuple(
+        dict.fromkeys(quantity for hypothesis in hypotheses for quantity in hypothesis.quantities)
+    )
+    return Comparison(hypotheses, rival, priors, quantities, diagnostics)
+
+
+def _members(
+    statement: syntax.Compare, hypotheses: Mapping[str, Hypothesis]
+) -> tuple[tuple[Hypothesis, ...], str | None]:
+    members: dict[str, Hypothesis] = {}
+    for name in statement.names:
+        if name.text in RIVALS:
+            raise InputError(f"`{name.text}` is a rival", name.span, f"Write it last, as `vs {name.text}`.")
+        if name.text in members:
+            raise InputError(f"{name.text} is compared with itself", name.span, "Name it once.")
+        members[name.text] = _named(name, hypotheses)
+    rival = statement.rival
+    if rival is not None and rival.text not in RIVALS:
+        hint = suggestion(rival.text, RIVALS, "The rivals")
+        if rival.text in hypotheses:
+            hint = f"Write `compare {', '.join([*members, rival.text])}`, and add `vs none` for no safeguard."
+        raise InputError(f"`{rival.text}` cannot follow `vs`", rival.span, hint)
+    if rival is not None and rival.text == COMPLEMENT and len(members) > 1:
+        hint = "Write `vs unconstrained`, or give each hypothesis a `compare` of its own."
+        raise InputError("only a single hypothesis has a complement", rival.span, hint)
+    return tuple(members.values()), rival.text if rival else None
+
+
+def _named(name: syntax.Name, hypotheses: Mapping[str, Hypothesis]) -> Hypothesis:
+    if name.text not in hypotheses:
+        hint = suggestion(name.text, list(hypotheses), "The hypotheses")
+        raise InputError(f"no hypothesis is called `{name.text}`", name.span, hint)
+    return hypotheses[name.text]
+
+
+def _prior(statement: syntax.PriorWeight, hypotheses: Mapping[str, Hypothesis], expander: Expander) -> float:
+    if statement.name.text not in (COMPLEMENT, UNCONSTRAINED):
+        _named(statement.name, hypotheses)
+    weight = expander.evaluator.number(statement.weight)
+    if weight <= 0:
+        raise InputError("a prior weight must be positive", statement.weight.span, "The default is 1.")
+    return weight
+
+
+def _reviewed(hypothesis: Hypothesis, warnings: dict[str, None]) -> Hypothesis:
+    """Drop the bounds that hold by construction, refuse those that cannot, and open convex absolute values."""
+    kept: list[Restriction] = []
+    for restriction in hypothesis.restrictions:
+        low, high = restriction.form.bounds()
+        if high < 0 or (restriction.is_equality and low > 0):
+            message = f"{hypothesis.name} contradicts itself: `{restriction}` can never hold"
+            raise InputError(message, restriction.span, "Check its direction and its numbers.")
+        if holds_by_construction(restriction):
+            warnings[f"{restriction.span}: `{restriction}` always holds, and is dropped as redundant."] = None
+            continue
+        warnings.update(dict.fromkeys(_unlike_slopes(restriction)))
+        kept += [part for part in open_convex(restriction) if not holds_by_construction(part)]
+        limits.RESTRICTIONS.check(len(kept), restriction.span)
+    sign_dependent(kept)
+    return replace(hypothesis, restrictions=tuple(kept))
+
+
+def _unlike_slopes(restriction: Restriction) -> Iterator[str]:
+    slopes = {q.unit.predictor: q.unit.sd for q in restriction.form.quantities() if q.unit is not None}
+    units = list(slopes.values())
+    if len(units) > 1 and max(units) > _SIMILAR_SCALES * min(units):
+        sizes = listed([f"{sd:.3g}" for sd in units], most=4)
+        yield (
+            f"{restriction.span}: the slopes of {listed(list(slopes), most=4)} are compared, but these predictors are "
+            f"on different scales (SD {sizes}). Unless they share a unit, add `with standardize = true`."
+        )

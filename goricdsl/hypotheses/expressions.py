@@ -1,0 +1,228 @@
+"""Evaluates an expression to forms: one, or one for each member of a set."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import islice, product
+
+from goricdsl.errors import InputError, closest, counted
+from goricdsl.hypotheses.arithmetic import FUNCTIONS, multiply, power
+from goricdsl.hypotheses.forms import Form
+from goricdsl.hypotheses.substitution import children, substitute, walk, with_children
+from goricdsl.quantities import Quantity, Vocabulary
+from goricdsl_grammar import Span, limits, syntax, unparse
+from goricdsl_grammar.explain import USE_THE_COMPLEMENT
+from goricdsl_grammar.syntax import Expression
+
+_NODES_A_LEVEL = 7  # the most that one pair of brackets can add to the depth of a tree
+
+
+class Evaluator:
+    """Knows the `let` definitions and the model's names, and keeps the expansion within its limits."""
+
+    def __init__(
+        self, lets: Mapping[str, syntax.Let], vocabulary: Vocabulary, hypotheses: Sequence[str]
+    ) -> None:
+        self.lets, self.vocabulary, self._hypotheses = lets, vocabulary, hypotheses
+        self._known: dict[Expression, tuple[list[Form], int]] = {}  # with the terms that each took
+        self._calling: list[str] = []
+        self._depth = self._terms = 0
+
+    def forms(self, node: Expression) -> list[Form]:
+        self._depth += 1
+        try:
+            limits.NESTING.check(self._depth // _NODES_A_LEVEL, node.span)
+            return self._forms(node)
+        finally:
+            self._depth -= 1
+
+    def number(self, node: Expression) -> float:
+        forms = self.forms(node)
+        if len(forms) != 1 or forms[0].terms or not math.isfinite(forms[0].constant):
+            raise InputError("a number is needed here", node.span, "Write one, such as 2 or 0.5.")
+        return forms[0].constant
+
+    def members(self, node: Expression) -> list[Expression] | None:
+        """Return the members of a set, which may be written out or have a `let` name."""
+        for _ in range(limits.NESTING.most):
+            let = self.lets.get(node.text) if isinstance(node, syntax.Name) else None
+            if let is None or let.parameters:
+                break
+            node = let.body
+        if not isinstance(node, syntax.Set):
+            return None
+        self._depth += _NODES_A_LEVEL
+        try:
+            limits.NESTING.check(self._depth // _NODES_A_LEVEL, node.span)
+            self._spend(len(node.items), node.span)
+            return [member for item in node.items for member in self.members(item) or (item,)]
+        finally:
+            self._depth -= _NODES_A_LEVEL
+
+    def _spend(self, terms: int, span: Span) -> None:
+        self._terms += terms
+        limits.TERMS.check(self._terms // 2, span)  # a term is often a number and a name
+
+    def _forms(self, node: Expression) -> list[Form]:
+        match node:
+            case syntax.Number(value):
+                self._spend(1, node.span)
+                return [Form({}, value)]
+            case syntax.Negative(operand):
+                return [form.times(-1) for form in self.forms(operand)]
+            case syntax.Set(items):
+                return [form for item in items for form in self.forms(item)]
+            case syntax.Operation(operands, operators) if operators[0] != ":":
+                return self._arithmetic(operands, operators, node.span)
+            case syntax.Text(text):
+                return self._remembered(syntax.Name(text, node.span))
+            case syntax.Name() | syntax.Level() | syntax.Call() | syntax.Index() | syntax.Operation():
+                return self._remembered(node)
+        hint = "Put each comparison on its own, as in `a > b, b > c`."
+        raise InputError(
+            f"`{node.span.text}` is not a value that can be compared or computed with", node.span, hint
+        )
+
+    def _arithmetic(self, operands: Sequence[Expression], operators: Sequence[str], span: Span) -> list[Form]:
+        choices = [self.forms(operand) for operand in operands]
+        count = 1
+        for forms in choices:
+            count *= len(forms)
+            limits.TERMS.check(count, span)
+        if count > 1:
+            self._spend(
+                sum(count // len(forms) * sum(form.size for form in forms) for forms in choices), span
+            )
+        signs = [1.0, *(-1.0 if operator in "-/" else 1.0 for operator in operators)]
+        if operators[0] == "^":
+            return [power(base, exponent, span) for base, exponent in product(*choices)]
+        if operators[0] in "+-":
+            return [Form.combination(zip(forms, signs, strict=True)) for forms in product(*choices)]
+        return [multiply(list(zip(forms, signs, strict=True)), span) for forms in product(*choices)]
+
+    def _remembered(self, node: Expression) -> list[Form]:
+        if (known := self._known.get(node)) is not None:
+            self._spend(known[1], node.span)
+            return known[0]
+        before = self._terms
+        forms = self._reference(node)
+        self._known[node] = forms, self._terms - before
+        return forms
+
+    def _reference(self, node: Expression) -> list[Form]:
+        """Return what a name, a call, a cell or an interaction stands for."""
+        name = (
+            node.function.text
+            if isinstance(node, syntax.Call)
+            else node.text
+            if isinstance(node, syntax.Name)
+            else ""
+        )
+        let = self.lets.get(name)
+        if let is not None and bool(let.parameters) == isinstance(node, syntax.Call):
+            return [form for variant in self._spread(node) for form in self._call(let, variant)]
+        if name in FUNCTIONS and isinstance(node, syntax.Call) and self.vocabulary.find(node) is None:
+            if len(node.arguments) > 1 or node.given:
+                raise InputError(f"`{name}` takes one argument", node.span, f"Write `{name}(a - b)`.")
+            return [FUNCTIONS[name](form, node.span) for form in self.forms(node.arguments[0])]
+        return [Form.of(quantity) for variant in self._spread(node) for quantity in self._lookup(variant)]
+
+    def _spread(self, node: Expression) -> Iterator[Expression]:
+        """Yield a call once for each choice from the sets among its arguments."""
+        if isinstance(node, syntax.Set):
+            yield from (variant for item in node.items for variant in self._spread(item))
+            return
+        choices = [list(self._spread(child)) for child in children(node)]
+        if (count := math.prod(map(len, choices))) > 1:
+            limits.RESTRICTIONS.check(count, node.span)
+        yield from (
+            (with_children(node, iter(choice)) for choice in product(*choices)) if count > 1 else (node,)
+        )
+
+    def _lookup(self, node: Expression) -> list[Quantity]:
+        """Ask the model, and if it objects, ask again with the `let` names among the arguments written out."""
+        self._spend(1, node.span)
+        try:
+            quantity = self.vocabulary.find(node)
+            if quantity is None:
+                raise self._unknown(node)
+            return [quantity]
+        except InputError:
+            constants = {name: let.body for name, let in self.lets.items() if not let.parameters}
+            constants = {name: body for name, body in constants.items() if name not in self._calling}
+            used = [
+                part.text for part in walk(node) if isinstance(part, syntax.Name) and part.text in constants
+            ]
+            if not used:
+                raise
+        self._calling += used
+        try:
+            limits.NESTING.check(len(self._calling), node.span)
+            return [q for variant in self._spread(substitute(node, constants)) for q in self._lookup(variant)]
+        finally:
+            del self._calling[-len(used) :]
+
+    def _call(self, let: syntax.Let, node: Expression) -> list[Form]:
+        name, arguments = let.name.text, node.arguments if isinstance(node, syntax.Call) else ()
+        if len(arguments) != len(let.parameters) or (isinstance(node, syntax.Call) and node.given):
+            hint = f"It is defined on line {let.span.line}."
+            raise InputError(f"`{name}` takes {counted(len(let.parameters), 'argument')}", node.span, hint)
+        own = None if arguments else self._exact_meaning(node)
+        if name in self._calling:
+            if own is not None:
+                return [Form.of(own)]
+            cycle = " -> ".join([*self._calling[self._calling.index(name) :], name])
+            raise InputError(
+                f"`{name}` is defined by itself: {cycle}", node.span, "Define it from the model's names."
+            )
+        self._spend(sum(1 for _ in islice(walk(node), 2 * limits.TERMS.most)) // 4, node.span)
+        self._calling.append(name)
+        try:
+            limits.NESTING.check(len(self._calling), node.span)
+            values = {
+                parameter.text: value for parameter, value in zip(let.parameters, arguments, strict=True)
+            }
+            forms = self.forms(substitute(let.body, values) if values else let.body)
+        finally:
+            self._calling.pop()
+        quantity = forms[0].only_quantity if len(forms) == 1 and set(forms[0].terms.values()) == {1} else None
+        if own is not None and own != quantity:
+            hint = f"It is `{unparse(let.body)}` by the `let` on line {let.span.line}, and the model's own `{own.name}`. Rename the `let`."
+            raise InputError(f"`{name}` has two meanings", node.span, hint)
+        return forms if quantity is None else [Form.of(replace(quantity, name=unparse(node), span=node.span))]
+
+    def _exact_meaning(self, node: Expression) -> Quantity | None:
+        """Return what the model itself calls by a `let`'s name."""
+        if not self.vocabulary.lists(unparse(node)):
+            return None
+        return self.vocabulary.find(node)
+
+    def _unknown(self, node: Expression) -> InputError:
+        name = node.function if isinstance(node, syntax.Call) else node
+        text = name.text if isinstance(name, syntax.Name) else ""
+        if text == "not":
+            return InputError("`not` cannot be used here", name.span, USE_THE_COMPLEMENT)
+        if text in self.lets:
+            let = self.lets[text]
+            return InputError(
+                f"`{text}` takes {counted(len(let.parameters), 'argument')}",
+                node.span,
+                f"It is defined on line {let.span.line}.",
+            )
+        if text in self._hypotheses:
+            hint = f"Join it to other restrictions, as in `{text} & a > b`."
+            return InputError(
+                f"`{text}` is a hypothesis, and cannot be compared or computed with", node.span, hint
+            )
+        source, start = node.span.source.text, node.span.start
+        if (
+            isinstance(node, syntax.Operation)
+            and not source[source.rfind("\n", 0, start) + 1 : start].strip()
+        ):
+            hint = "The line before ends with an operator or a comma, and so goes on here. Remove that."
+            return InputError("a new hypothesis cannot start here", node.span, hint)
+        error = self.vocabulary.unknown(node)
+        match = closest(text, [*self.lets, *self._hypotheses, *FUNCTIONS, "boundary"]) if text else None
+        if match and "Write" not in (error.hint or ""):
+            return InputError(error.message, error.span, f"Write `{match}`. {error.hint}")
+        return error

@@ -1,0 +1,145 @@
+"""Expanded expressions: sums of quantities, of absolute values and of a constant."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from goricdsl.functions import Elementary, Function, Sum
+from goricdsl.quantities import Quantity
+from goricdsl_grammar import Span, spell_number
+
+
+@dataclass(frozen=True, eq=False)
+class Form:
+    """constant + Σ weight · atom. A term that cancels stays, with weight 0, since it was still named."""
+
+    terms: Mapping["Quantity | Absolute", float] = field(default_factory=dict)
+    constant: float = 0.0
+
+    @classmethod
+    def of(cls, atom: "Quantity | Absolute") -> "Form":
+        return cls({atom: 1.0})
+
+    @classmethod
+    def combination(cls, parts: Iterable[tuple["Form", float]]) -> "Form":
+        """Return Σ weight · form."""
+        terms: dict[Quantity | Absolute, float] = {}
+        constant = 0.0
+        for form, weight in parts:
+            constant = _add(constant, weight * form.constant)
+            for atom, own in form.terms.items():
+                terms[atom] = _add(terms.get(atom, 0.0), weight * own)
+        return cls(terms, constant)
+
+    def times(self, factor: float) -> "Form":
+        return Form({atom: factor * weight for atom, weight in self.terms.items()}, factor * self.constant)
+
+    @cached_property
+    def size(self) -> int:
+        """How many terms it has when written out."""
+        return sum(atom.inner.size if isinstance(atom, Absolute) else 1 for atom in self.terms) or 1
+
+    @property
+    def only_quantity(self) -> Quantity | None:
+        """The quantity, if the form is a multiple of a single one."""
+        atom = next(iter(self.terms)) if len(self.terms) == 1 and not self.constant else None
+        return atom if isinstance(atom, Quantity) else None
+
+    def quantities(self) -> Iterator[Quantity]:
+        for atom in self.terms:
+            yield from atom.inner.quantities() if isinstance(atom, Absolute) else (atom,)
+
+    def absolutes(self) -> Iterator["Absolute"]:
+        """Yield the absolute values that count, inner ones first."""
+        for atom, weight in self.terms.items():
+            if isinstance(atom, Absolute) and weight:
+                yield from (*atom.inner.absolutes(), atom)
+
+    def with_signs(self, signs: Mapping["Absolute", float], deep: bool = True) -> "Form":
+        """Return the form with |x| replaced by sign · x, for those in `signs`; within x too if `deep`."""
+        parts = [(Form({}, self.constant), 1.0)]
+        for atom, weight in self.terms.items():
+            if isinstance(atom, Absolute) and atom in signs:
+                parts.append((atom.inner.with_signs(signs) if deep else atom.inner, weight * signs[atom]))
+            else:
+                parts.append((Form.of(atom), weight))
+        return Form.combination(parts)
+
+    def bounds(self) -> tuple[float, float]:
+        """Return the least and the greatest value that its atoms allow by construction."""
+        ends = [sorted(weight * end for end in atom.bounds) for atom, weight in self.terms.items() if weight]
+        return sum((low for low, _ in ends), self.constant), sum((high for _, high in ends), self.constant)
+
+    def function(self) -> Function:
+        terms = tuple((atom.function, weight) for atom, weight in self.terms.items() if weight)
+        is_single = len(terms) == 1 and terms[0][1] == 1 and not self.constant
+        return terms[0][0] if is_single else Sum(terms, self.constant)
+
+    def __str__(self) -> str:
+        parts = [(weight, atom.name) for atom, weight in self.terms.items() if weight]
+        parts += [(self.constant, "")] if self.constant or not parts else []
+        text = ""
+        for weight, name in parts:
+            size = spell_number(float(f"{abs(weight):.10g}"))
+            body = name if name and abs(weight) == 1 else f"{size} * {name}" if name else size
+            text += (" - " if weight < 0 else " + ") + body if text else "-" * (weight < 0) + body
+        return text
+
+
+class Absolute:
+    """|inner|. The absolute values of x and of -x are the same."""
+
+    bounds = (0.0, math.inf)
+
+    def __init__(self, inner: Form) -> None:
+        self.inner = inner
+
+    @cached_property
+    def _key(self) -> frozenset[object]:
+        sides = (self.inner, self.inner.times(-1))
+        return frozenset((frozenset(t for t in side.terms.items() if t[1]), side.constant) for side in sides)
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Absolute) and self._key == other._key
+
+    @property
+    def name(self) -> str:
+        return f"abs({self.inner})"
+
+    @property
+    def function(self) -> Function:
+        return Elementary("abs", self.inner.function())
+
+
+@dataclass(frozen=True, eq=False)
+class Restriction:
+    """One link of a chain, for one member of each set: `a > {b, c}` holds two."""
+
+    left: Form
+    relation: str  # <, > or =
+    right: Form
+    span: Span
+    written: bool = True  # False for one that the expansion made, which cannot be called redundant
+
+    @cached_property
+    def form(self) -> Form:
+        """What is 0 or more, or for an equality 0."""
+        sign = -1.0 if self.relation == "<" else 1.0
+        return Form.combination([(self.left, sign), (self.right, -sign)])
+
+    @property
+    def is_equality(self) -> bool:
+        return self.relation == "="
+
+    def __str__(self) -> str:
+        return f"{self.left} {self.relation} {self.right}"
+
+
+def _add(first: float, second: float) -> float:
+    """Add, and let what cancels but for rounding cancel exactly: 0.1 + 0.2 - 0.3 is 0."""
+    total = first + second
+    return 0.0 if abs(total) < 2e-15 * abs(first) else total

@@ -1,0 +1,50 @@
+"""Reads `prior x ~ normal(0, 1)`."""
+
+from collections.abc import Callable
+
+from goricdsl.backend import Prior
+from goricdsl.errors import InputError, suggestion
+from goricdsl.hypotheses.expressions import Evaluator
+from goricdsl_grammar import syntax
+
+# Each distribution's arguments, what they must satisfy, and that in words
+_DISTRIBUTIONS: dict[str, tuple[tuple[str, ...], Callable[..., bool], str]] = {
+    "normal": (("mean", "sd"), lambda mean, sd: sd > 0, "sd must be positive"),
+    "student_t": (
+        ("df", "location", "scale"),
+        lambda df, _, scale: min(df, scale) > 0,
+        "df and scale must be positive",
+    ),
+    "cauchy": (("location", "scale"), lambda _, scale: scale > 0, "scale must be positive"),
+    "uniform": (("low", "high"), lambda low, high: low < high, "low must be below high"),
+    "half_normal": (("sd",), lambda sd: sd > 0, "sd must be positive"),
+}
+
+
+def read_prior(statement: syntax.Prior, evaluator: Evaluator) -> Prior:
+    forms, call = evaluator.forms(statement.target), statement.distribution
+    target = forms[0].only_quantity if len(forms) == 1 and set(forms[0].terms.values()) == {1} else None
+    if target is None:
+        raise InputError(
+            "a prior belongs to one parameter", statement.target.span, "Write `prior x ~ normal(0, 1)`."
+        )
+    if not isinstance(call, syntax.Call) or call.function.text not in _DISTRIBUTIONS:
+        name = call.function.text if isinstance(call, syntax.Call) else call.span.text
+        hint = suggestion(
+            name,
+            [f"{name}({', '.join(row[0])})" for name, row in _DISTRIBUTIONS.items()],
+            "The distributions",
+        )
+        raise InputError(f"`{call.span.text}` is no known distribution", call.span, hint)
+    names, is_possible, rule = _DISTRIBUTIONS[call.function.text]
+    form = f"Write `{call.function.text}({', '.join(names)})` with numbers."
+    if (
+        len(call.arguments) != len(names)
+        or call.given
+        or any(isinstance(a, syntax.Chain) for a in call.arguments)
+    ):
+        raise InputError(f"these are not the arguments of `{call.function.text}`", call.span, form)
+    arguments = tuple(map(evaluator.number, call.arguments))
+    if not is_possible(*arguments):
+        raise InputError(f"this prior is impossible: {rule}", call.span, form)
+    return Prior(target, call.function.text, arguments, statement.span)

@@ -1,0 +1,203 @@
+"""The sets that a comparison's hypotheses describe among the free quantities, and what is odd about them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from goricdsl import progress
+from goricdsl.cones import Polyhedron, Simplified, contains, has_interior, simplify
+from goricdsl.criteria.scoring import Region
+from goricdsl.criteria.space import Space
+from goricdsl.errors import InputError, listed
+from goricdsl.facts import Diagnostics
+from goricdsl.hypotheses.absolute import as_one_polyhedron, sign_dependent, sign_patterns
+from goricdsl.hypotheses.comparisons import COMPLEMENT, UNCONSTRAINED, Comparison
+from goricdsl.hypotheses.expansion import Hypothesis
+from goricdsl.hypotheses.forms import Restriction
+from goricdsl.hypotheses.matrices import Columns, in_row_order
+
+_MOST_PAIRS = 2_000  # of pieces, that are searched for twins
+
+
+@dataclass(frozen=True, eq=False)
+class Contender:
+    """A row of a comparison: a hypothesis, its complement or the unconstrained."""
+
+    name: str
+    text: str
+    prior: float
+    region: Region
+    hypothesis: Hypothesis | None = None
+
+
+class Contest:
+    """A comparison laid out in the `space` of its quantities. Contradictory restrictions are an error."""
+
+    def __init__(self, comparison: Comparison, space: Space) -> None:
+        self.comparison, self.space = comparison, space
+        self.columns = Columns(comparison.quantities)
+        self.warnings: list[str] = []
+        self._scales = space.se[space.free]
+        self._moved = False
+        contenders = [self._contender(h.name, h.text, self.region(h), h) for h in comparison.hypotheses]
+        self.contenders = (*contenders, *self._rival(contenders))
+        self._warn_of_twins()
+
+    @classmethod
+    def as_written(cls, comparison: Comparison) -> "Contest":
+        """Lay it out before any fit, as if no quantity depended on the others."""
+        size = len(comparison.quantities)
+        return cls(comparison, Space(np.zeros(size), np.eye(size)))
+
+    @property
+    def diagnostics(self) -> Diagnostics:
+        names = [quantity.name for quantity in self.comparison.quantities]
+        fixed = [names[index] for index in self.space.constants]
+        tied = [names[index] for index in np.flatnonzero(self.space.se) if index not in self.space.free]
+        warnings = [f"Without any variance, {listed(fixed)} counts as exactly known."] if fixed else []
+        notes = (
+            [f"Not counted as free, being a linear function of earlier quantities: {listed(tied)}."]
+            if tied
+            else []
+        )
+        return Diagnostics((), (*self.warnings, *warnings), tuple(notes))
+
+    def _contender(
+        self, name: str, text: str, region: Region, hypothesis: Hypothesis | None = None
+    ) -> Contender:
+        return Contender(name, text, self.comparison.priors.get(name, 1.0), region, hypothesis)
+
+    def region(self, hypothesis: Hypothesis) -> Region:
+        if sign_dependent(hypothesis.restrictions):
+            return self._union(hypothesis)
+        rows, written = in_row_order(hypothesis.restrictions), self.columns.of(hypothesis.restrictions)
+        simplified = simplify(self.space.restate(written), self._scales)
+        if not simplified.empty:
+            self._review(hypothesis.name, rows, simplified)
+            return Region.of(simplified.polyhedron)
+        moved = self.space.restate_moving_constants(written) if len(self.space.constants) else None
+        if moved is None or (eased := simplify(moved, self._scales)).empty:
+            raise _contradiction(hypothesis, [rows[row] for row in simplified.conflict])
+        names = listed([self.comparison.quantities[index].name for index in self.space.constants])
+        self.warnings.append(
+            f"{hypothesis.name} cannot hold at the fixed value of {names}. That value was moved as little "
+            "as it needs, at no cost, so its fit is flattered."
+        )
+        self._moved = True
+        return Region.of(eased.polyhedron)
+
+    def _union(self, hypothesis: Hypothesis) -> Region:
+        patterns = [
+            tuple(map(self.space.restate, pair))
+            for pair in sign_patterns(hypothesis.restrictions, self.columns)
+        ]
+        orthants, cones = zip(*patterns, strict=True)
+        if (convex := as_one_polyhedron(orthants, cones)) is not None:
+            return Region.of(simplify(convex, self._scales).polyhedron)
+        kept = []
+        with progress.track("Trying signs", len(patterns)) as advance:
+            for orthant, cone in patterns:
+                if not (piece := simplify(orthant.intersect(cone), self._scales)).empty:
+                    kept.append((piece.polyhedron, cone))
+                advance(1)
+        if not kept:
+            raise _contradiction(hypothesis, hypothesis.restrictions)
+        return Region(tuple(piece for piece, _ in kept), tuple(cone for _, cone in kept))
+
+    def _review(self, name: str, rows: Sequence[Restriction], simplified: Simplified) -> None:
+        if forced := [rows[row] for row in simplified.forced]:
+            self.warnings.append(
+                f"{forced[0].span}: in {name}, {_shown(forced)} can only hold as equalities."
+            )
+        idle = set(simplified.redundant) - set(simplified.forced)
+        needed = {row.span for index, row in enumerate(rows) if row.is_equality and index not in idle}
+        redundant = [
+            rows[index] for index in sorted(idle) if rows[index].written and rows[index].span not in needed
+        ]
+        if redundant:
+            verb = "is redundant, and changes" if len(redundant) == 1 else "are redundant, and change"
+            self.warnings.append(f"{redundant[0].span}: in {name}, {_shown(redundant)} {verb} nothing.")
+
+    def _rival(self, contenders: Sequence[Contender]) -> list[Contender]:
+        rival = self.comparison.rival
+        if rival is None and len(contenders) == 1:
+            rival = COMPLEMENT
+        elif rival is None and not any(self._restricts_nothing(contender) for contender in contenders):
+            rival = UNCONSTRAINED
+        if rival == COMPLEMENT:
+            return [self._contender(COMPLEMENT, f"not {contenders[0].name}", self._complement(contenders[0]))]
+        whole = Region.of(Polyhedron.whole(self.space.dimension))
+        return [self._contender(UNCONSTRAINED, "no restrictions", whole)] if rival == UNCONSTRAINED else []
+
+    def _restricts_nothing(self, contender: Contender) -> bool:
+        """A set that is everything only because some quantity has no variance still gets its safeguard."""
+        assert contender.hypothesis is not None
+        is_fixed = len(self.space.constants) and contender.hypothesis.restrictions
+        return contender.region.is_everything and not is_fixed
+
+    def _complement(self, contender: Contender) -> Region:
+        """Return the closure of all that lies outside: the reversal of one restriction at a time."""
+        hypothesis, region = contender.hypothesis, contender.region
+        assert hypothesis is not None
+        if self._moved or all(len(piece.targets) for piece in region.pieces):
+            pieces = [Polyhedron.whole(self.space.dimension)]
+        elif len(region.pieces) == 1:
+            pieces = list(region.pieces[0].reversals())
+        else:
+            patterns = (pair for r in hypothesis.restrictions for pair in sign_patterns([r], self.columns))
+            pieces = [
+                piece
+                for orthant, cone in patterns
+                for side in self._outside(self.space.restate(cone))
+                if has_interior(piece := self.space.restate(orthant).intersect(side), self._scales)
+            ]
+        if not pieces:
+            hint = "Restrict something, as in `a > b`, or compare it with other hypotheses."
+            if len(self.space.constants):
+                hint = "It only restricts a quantity that has no variance in these data."
+            raise InputError(
+                f"{hypothesis.name} restricts nothing, so it has no complement", hypothesis.span, hint
+            )
+        return Region(tuple(pieces), (), complement_of=0)
+
+    def _outside(self, cone: Polyhedron) -> tuple[Polyhedron, ...]:
+        simplified = simplify(cone, self._scales)
+        if simplified.empty or len(simplified.polyhedron.targets):
+            return (Polyhedron.whole(cone.dimension),)
+        return simplified.polyhedron.reversals()
+
+    def _warn_of_twins(self) -> None:
+        sets = [contender for contender in self.contenders if contender.region.complement_of is None]
+        alike: dict[object, list[Contender]] = {}
+        for contender in sets:
+            shape = sorted((len(piece.targets), len(piece.bounds)) for piece in contender.region.pieces)
+            alike.setdefault(tuple(shape), []).append(contender)
+        budget = _MOST_PAIRS
+        for first, second in (pair for group in alike.values() for pair in combinations(group, 2)):
+            budget -= len(first.region.pieces) ** 2
+            if budget < 0:
+                return
+            if self.covers(first.region, second.region) and self.covers(second.region, first.region):
+                self.warnings.append(
+                    f"{first.name} and {second.name} are the same set, so they split their support."
+                )
+
+    def covers(self, outer: Region, inner: Region) -> bool:
+        """Whether each piece of `inner` lies within a piece of `outer`."""
+        return all(any(contains(big, small, self._scales) for big in outer.pieces) for small in inner.pieces)
+
+
+def _shown(restrictions: Sequence[Restriction]) -> str:
+    return listed([f"`{restriction}`" for restriction in restrictions], most=4)
+
+
+def _contradiction(hypothesis: Hypothesis, conflict: Sequence[Restriction]) -> InputError:
+    spans = list(dict.fromkeys(restriction.span for restriction in conflict)) or [hypothesis.span]
+    problem = "cannot all hold" if len(conflict) > 1 else "cannot hold"
+    hint = "Remove or reverse one of them."
+    if any(span.text.startswith("boundary") for span in spans):
+        hint = "A range has two boundaries. Write the equality that you mean."
+    message = f"{hypothesis.name} contradicts itself: {_shown(conflict)} {problem}"
+    return InputError(message, spans[0], hint, spans[1:4])

@@ -1,0 +1,59 @@
+"""Puts values in the place of `let` parameters and loop variables."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+from goricdsl_grammar import syntax
+from goricdsl_grammar.syntax import Expression
+
+_CHILDREN: dict[type, tuple[str, ...]] = {
+    syntax.Negative: ("operand",),
+    syntax.Operation: ("operands",),
+    syntax.Set: ("items",),
+    syntax.Call: ("arguments", "given"),
+    syntax.Index: ("positions",),
+    syntax.Pair: ("left", "right"),
+    syntax.Chain: ("operands",),
+    syntax.Junction: ("parts",),
+    syntax.For: ("body", "domain"),
+}
+
+
+def children(node: Expression) -> Iterator[Expression]:
+    for name in _CHILDREN.get(type(node), ()):
+        child = getattr(node, name)
+        yield from child if isinstance(child, tuple) else (child,)
+
+
+def with_children(node: Expression, new: Iterator[Expression]) -> Expression:
+    """Return the node with its `children` replaced, in order."""
+    changes = {}
+    for name in _CHILDREN.get(type(node), ()):
+        old = getattr(node, name)
+        changes[name] = tuple(next(new) for _ in old) if isinstance(old, tuple) else next(new)
+    return replace(node, **changes) if changes else node  # type: ignore[arg-type]
+
+
+def walk(node: Expression) -> Iterator[Expression]:
+    """Yield a node and all below it, in reading order."""
+    stack = [node]
+    while stack:
+        node = stack.pop()
+        yield node
+        stack += reversed(list(children(node)))
+
+
+def substitute(node: Expression, values: Mapping[str, Expression], in_call: bool = False) -> Expression:
+    match node:
+        case syntax.Name(text) if text in values:
+            value = values[text]
+            return replace(value, span=node.span) if isinstance(value, syntax.Level) else value
+        case syntax.Negative(syntax.Name(text)) if isinstance(number := values.get(text), syntax.Number):
+            return syntax.Number(-number.value, node.span)
+        case syntax.Chain((left, right), ("=",)) if in_call and left == right:  # mean(dose = dose)
+            return replace(node, operands=(left, substitute(right, values)))
+        case syntax.For(body, variable, domain):
+            outer = {name: value for name, value in values.items() if name != variable.text}
+            return replace(node, body=substitute(body, outer), domain=substitute(domain, values))
+    in_call = isinstance(node, syntax.Call)
+    return with_children(node, (substitute(child, values, in_call) for child in children(node)))

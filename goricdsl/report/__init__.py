@@ -1,0 +1,1 @@
+"""A result as text, tables, JSON or plots. Nothing here computes."""

@@ -1,0 +1,70 @@
+"""The parts of a report that every command shares: the data, the estimates and the warnings."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from goricdsl.errors import counted, listed
+from goricdsl.report.document import Block, Cell, Pairs, Paragraph, Table
+from goricdsl.report.figures import decimals_for, measured, plain, text_of
+from goricdsl.results import QuantityResult, StudyResult
+
+_SCALES = {"log": "on the log scale", "product": "as differences of products"}
+_MOST_ROWS = 60
+
+
+def account(study: StudyResult[Any]) -> Iterator[Block]:
+    """Yield what was fitted to which rows."""
+    rows = [] if study.n is None else [f"N = {study.n:,}"]
+    rows += [f"{counted(study.dropped, 'row')} dropped for a missing value"] if study.dropped else []
+    rows += (
+        [f"{counted(study.data.excluded, 'row')} left out by `where`"]
+        if study.data and study.data.excluded
+        else []
+    )
+    source = [study.data.file] if study.data else []
+    method = [study.criterion.upper()] if study.criterion else []
+    method += [f"{study.backend} backend"] if study.backend else []
+    items = [
+        ("Model", study.statement or study.model),
+        ("Data", ", ".join(source + rows)),
+        ("Method", ", ".join(method)),
+    ]
+    tables = []
+    for listing in study.listings:
+        if listing.header[1:] == ("n",):
+            items.append(
+                (
+                    listing.header[0],
+                    listed([f"{level} (n = {text_of(n)})" for level, n in listing.rows], most=24),
+                )
+            )
+        else:
+            cells = tuple(tuple(map(plain, row)) for row in listing.rows[:_MOST_ROWS])
+            more = (f"{len(listing.rows) - _MOST_ROWS:,} more rows are not shown.",) * (
+                len(listing.rows) > _MOST_ROWS
+            )
+            tables.append(Table(listing.title, listing.header, cells, footnotes=more))
+    items += [(fact.label, text_of(fact.value)) for fact in study.diagnostics]
+    yield Pairs("", tuple(item for item in items if item[1]))
+    yield from (Paragraph(note, "note") for note in study.notes)
+    yield from tables
+
+
+def estimates(quantities: Sequence[QuantityResult]) -> Iterator[Block]:
+    if not quantities:
+        return
+    errors = [quantity.se for quantity in quantities if quantity.se > 0]
+    is_alike = not errors or max(errors) < 100 * min(errors)
+    rows: list[tuple[Cell, ...]] = []
+    for q in quantities:
+        decimals = decimals_for(errors if is_alike else [q.se])
+        rows.append((q.name, *(measured(value, decimals) for value in (q.estimate, q.se, q.low, q.high))))
+    scales = {q.scale for q in quantities}
+    footnotes = tuple(f"Ratios are judged {words}." for scale, words in _SCALES.items() if scale in scales)
+    yield Table(
+        "Estimates", ("Quantity", "Estimate", "SE", "95% from", "to"), tuple(rows), footnotes=footnotes
+    )
+
+
+def warnings(texts: Sequence[str]) -> Iterator[Block]:
+    return (Paragraph(text, "warning") for text in texts)

@@ -1,0 +1,58 @@
+"""A report as blocks of plain text and figures. Each command composes one, and each format renders it.
+
+Every string here is text, never markup: a renderer escapes all of it.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True, slots=True)
+class Number:
+    """A figure with the digits to show. Columns of these are set flush right."""
+
+    value: float | None
+    text: str
+
+
+@dataclass(frozen=True, slots=True)
+class Bar:
+    """A share between 0 and 1, drawn where the format can draw. Other formats leave its column out."""
+
+    share: float
+
+
+Cell = str | Number | Bar
+
+
+@dataclass(frozen=True, slots=True)
+class Table:
+    title: str
+    header: tuple[str, ...]
+    rows: tuple[tuple[Cell, ...], ...]
+    best: int | None = None  # the row to stress
+    footnotes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Heading:
+    text: str
+    level: int = 1
+
+
+@dataclass(frozen=True, slots=True)
+class Pairs:
+    """Labelled lines, such as the account of the data."""
+
+    title: str
+    items: tuple[tuple[str, str], ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Paragraph:
+    text: str
+    role: Literal["plain", "conclusion", "note", "warning"] = "plain"
+
+
+Block = Heading | Pairs | Paragraph | Table
+Document = tuple[Block, ...]

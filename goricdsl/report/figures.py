@@ -1,0 +1,75 @@
+"""How many digits each sort of figure gets."""
+
+import math
+from collections.abc import Iterable
+
+from goricdsl.facts import Value
+from goricdsl.report.document import Cell, Number
+
+BLANK = Number(None, "")
+
+
+def fixed(value: float | None, decimals: int = 2) -> Number:
+    if value is None:
+        return BLANK
+    return Number(value, f"{value:z.{decimals}f}" if abs(value) < 1e9 else f"{value:.3e}")
+
+
+def share(value: float | None) -> Number:
+    """A weight, a probability or a p-value: never rounded to 0 or 1."""
+    if value is None:
+        return BLANK
+    return Number(value, "<0.001" if value < 0.0005 else ">0.999" if 0.9995 <= value < 1 else f"{value:.3f}")
+
+
+def measured(value: float, decimals: int) -> Number:
+    """An estimate, with decimals from `decimals_for`."""
+    return fixed(value, decimals) if decimals <= 7 else Number(value, f"{value:z.3e}")
+
+
+def decimals_for(errors: Iterable[float]) -> int:
+    """Return the decimals that show two digits of the smallest standard error."""
+    smallest = min((error for error in errors if error > 0), default=0.1)
+    return max(0, 1 - math.floor(math.log10(smallest)))
+
+
+def times(log_ratio: float) -> str:
+    """A ratio of support, from its natural logarithm, which does not overflow."""
+    if abs(log_ratio) > math.log(1e6) or log_ratio < math.log(0.001):
+        exponent = math.floor(log_ratio / math.log(10) + 0.002)
+        return (
+            f"{math.exp(log_ratio - exponent * math.log(10)):.1f}e{exponent}" if abs(exponent) < 1e6 else "-"
+        )
+    ratio = math.exp(log_ratio)
+    return (
+        f"{ratio:,.0f}"
+        if ratio >= 9.95
+        else f"{ratio:.1f}"
+        if ratio >= 1.15
+        else f"{ratio:.2f}"
+        if ratio >= 0.1
+        else f"{ratio:.3f}"
+    )
+
+
+def plain(value: Value) -> Cell:
+    """A figure of no particular sort."""
+    if isinstance(value, str):
+        return value
+    if value is None:
+        return BLANK
+    if isinstance(value, int) or abs(value) >= 1000:
+        return Number(value, f"{value:,.0f}")
+    return Number(
+        value,
+        f"{value:z.4g}"
+        if abs(value) >= 10
+        else f"{value:z.3f}"
+        if abs(value) >= 0.001 or not value
+        else f"{value:.1e}",
+    )
+
+
+def text_of(value: Value) -> str:
+    cell = plain(value)
+    return cell.text if isinstance(cell, Number) else str(cell)

@@ -1,0 +1,94 @@
+"""What an analysis returns. The fields are the keys of the JSON output."""
+
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
+
+from goricdsl.facts import Fact, Listing
+
+Comparison = TypeVar("Comparison")
+
+
+@dataclass(frozen=True, slots=True)
+class QuantityResult:
+    """On the quantity's natural scale, whichever `scale` it was judged on. The interval is 95%."""
+
+    name: str
+    estimate: float
+    se: float
+    low: float
+    high: float
+    scale: str = "raw"
+
+
+@dataclass(frozen=True, slots=True)
+class Violation:
+    """A restriction that the estimates do not meet, and by how many standard errors."""
+
+    restriction: str
+    standard_errors: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class HypothesisResult:
+    """`loglik` and `penalty` are None only where `combine` was given a criterion or a weight alone."""
+
+    name: str
+    text: str
+    loglik: float | None
+    penalty: float | None
+    penalty_se: float
+    ic: float
+    weight: float
+    loglik_weight: float | None
+    restricted: tuple[float, ...] = ()
+    prior: float = 1.0
+    weight_se: float = 0.0
+    approximate_penalty: bool = False
+    violations: tuple[Violation, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class ComparisonResult:
+    best: str
+    quantities: tuple[QuantityResult, ...]
+    hypotheses: tuple[HypothesisResult, ...]
+    cautions: tuple[str, ...] = ()
+
+    def __getitem__(self, name: str) -> HypothesisResult:
+        return {hypothesis.name: hypothesis for hypothesis in self.hypotheses}[name]
+
+
+@dataclass(frozen=True, slots=True)
+class DataOrigin:
+    file: str
+    checksum: str | None  # SHA-256
+    excluded: int = 0  # rows that `where` turned down
+
+
+@dataclass(frozen=True)
+class StudyResult(Generic[Comparison]):
+    """Each command has its own kind of comparison."""
+
+    name: str
+    n: int | None
+    dropped: int
+    backend: str | None
+    criterion: str | None
+    warnings: tuple[str, ...]
+    comparisons: tuple[Comparison, ...]
+    weight: float = 1.0
+    model: str = ""  # its kind, in words
+    statement: str = ""  # the data statement
+    data: DataOrigin | None = None
+    notes: tuple[str, ...] = ()
+    diagnostics: tuple[Fact, ...] = ()
+    listings: tuple[Listing, ...] = ()
+
+
+@dataclass(frozen=True)
+class Analysis(Generic[Comparison]):
+    command: str
+    seed: int
+    studies: tuple[StudyResult[Comparison], ...]
+    synthesis: tuple[Any, ...] = ()  # one for each comparison, of the command's own kind; empty for one study
+    source: str = field(default="", repr=False)  # the .hyp text
