@@ -118,9 +118,10 @@ class GeneralizedLinearModel(RegressionModel):
         return self.robust.applied(self._plain, self, weights, residuals[:, None])
 
     def focus(self, quantities: Sequence[Quantity], settings: Settings) -> Focus:
-        if self.robust is not None:
-            self.robust.verify(quantities, self._plain, self.estimate())
-        return super().focus(quantities, settings)
+        if self.robust is None:
+            return super().focus(quantities, settings)
+        self.robust.verify(quantities, self._plain, self.estimate())
+        return Focus(self, tuple(quantities), self.robust.caveats(settings))
 
     def resampler(self, scheme: str | None = None) -> Resampler:
         return _GlmResampler(self, self.robust.clusters if self.robust else None, scheme)

@@ -1,15 +1,21 @@
 """The normal linear model: ANOVA, ANCOVA and regression, for one outcome or several."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from goricdsl.arrays import FloatArray
 from goricdsl.facts import Diagnostics
+from goricdsl.models.base import Estimate, Focus, Resampler
 from goricdsl.models.least_squares import LeastSquares, NormalModel
 from goricdsl.models.regression.model import Regression, numeric_outcomes
 from goricdsl.models.regression.rank import Rank
+from goricdsl.models.resampling import LinearResampler
+from goricdsl.models.robust import read_robust
 from goricdsl.models.variances import unequal_variances, variance_groups, variance_ratios
+from goricdsl.quantities import Quantity
+from goricdsl.settings import Settings
 
 
 class LinearModel(NormalModel):
@@ -19,7 +25,8 @@ class LinearModel(NormalModel):
     def __init__(self, regression: Regression) -> None:
         self.outcomes = numeric_outcomes(regression)
         super().__init__(regression.design(regression.formula.fixed), regression.outcome_names())
-        self.backends = ("normal", "ml", "bootstrap", "pymc")
+        self.robust = read_robust(regression)
+        self.backends = ("ml", "bootstrap") if self.robust else ("normal", "ml", "bootstrap", "pymc")
         self.span, self.dropped, self.options = (
             regression.statement.span,
             regression.dropped,
@@ -72,6 +79,27 @@ class LinearModel(NormalModel):
             triangle, rank or Rank.of(triangle[:width, :width]), self.design.rows, log_ratios
         )
         return self._checked(fit, (triangle[:, width:] ** 2).sum(axis=0))
+
+    def _fit(self) -> Estimate:
+        plain = super()._fit()
+        if self.robust is None:
+            return plain
+        return self.robust.applied(plain, self, self._precisions(), self.residuals(self.least_squares))
+
+    def focus(self, quantities: Sequence[Quantity], settings: Settings) -> Focus:
+        if self.robust is None:
+            return super().focus(quantities, settings)
+        self.robust.verify(quantities, super()._fit(), self.estimate())
+        return Focus(self, tuple(quantities), self.robust.caveats(settings))
+
+    def resampler(self, scheme: str | None = None) -> Resampler:
+        clusters = self.robust.clusters if self.robust else None
+        return LinearResampler(
+            self.design, self.rank.kept, self.outcomes, self.offset, self._precisions(), clusters, scheme
+        )
+
+    def _precisions(self) -> FloatArray:
+        return np.ones(self.design.rows) if self.weights is None else self.weights
 
     def residuals(self, fit: LeastSquares) -> FloatArray:
         """Return the unweighted residuals, N × t."""

@@ -13,6 +13,7 @@ from goricdsl.models.base import Estimate
 from goricdsl.models.fitting.sandwich import CORRECTIONS, Influence
 from goricdsl.models.regression.model import Regression, RegressionModel
 from goricdsl.quantities import Quantity, jacobian_of
+from goricdsl.settings import Settings
 from goricdsl_grammar import Span, literal, spell, syntax
 
 FEW_CLUSTERS = 20  # below which the sandwich is clearly too small (Cameron and Miller, 2015)
@@ -32,9 +33,7 @@ class Robust:
     ) -> Estimate:
         """Return the estimate with this covariance, given a fit's (working) weights and residuals, N × t."""
         influence = Influence.of(model.design.matrix()[:, model.rank.kept], weights, residuals)
-        facts = [Fact("covariance", "Covariance", self.kind)]
-        if self.clusters is not None:
-            facts.append(Fact("clusters", "Clusters", len(self.clusters.levels)))
+        facts = [] if self.clusters is None else [Fact("clusters", "Clusters", len(self.clusters.levels))]
         spread, account = widened(model, self._root(influence)), plain.diagnostics + Diagnostics(tuple(facts))
         return Estimate(plain.values, spread, account, is_root=True, doubts=self._doubts(influence))
 
@@ -65,6 +64,20 @@ class Robust:
                 "standard error of a quantity that rests on such a row is too small."
             )
         return tuple(doubts)
+
+    def caveats(self, settings: Settings) -> Diagnostics:
+        """Say what becomes of the option under these settings."""
+        if settings.backend != "bootstrap":
+            return Diagnostics((Fact("covariance", "Covariance", self.kind),))
+        if self.clusters is None:
+            return Diagnostics(notes=(f"The covariance over resamples takes the place of {self.kind}.",))
+        if settings.resample in (None, "clusters"):
+            return Diagnostics()
+        warning = (
+            f"`resample = {settings.resample}` leaves out how the clusters of {self.clusters.name} differ, so "
+            "the weights may overstate the evidence. Write `set resample = clusters` to allow for that."
+        )
+        return Diagnostics(warnings=(warning,))
 
     def verify(self, quantities: Sequence[Quantity], plain: Estimate, robust: Estimate) -> None:
         """Refuse quantities of which some combination varies under the model, but not in the sandwich.
