@@ -10,8 +10,9 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
 from mmap import mmap
+from operator import and_
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -40,6 +41,7 @@ LARGE = 2**20  # bytes; below this, importing polars takes longer than the ordin
 _HEAD, _TAIL = 2 * SAMPLE, 40  # lines
 _PLAIN = re.compile(r"-?(?:0|[1-9][0-9]{0,14})(?:[.,][0-9]+)?(?:[eE][-+]?[0-9]+)?|-?[.,][0-9]+")
 _NO_ROW = r"^#|```|~~~|[-=]{3}"  # the first cell of a comment or a ruled line
+_TYPES: dict[str | None, str] = {"": "Int64", ".": "Float64", ",": "Float64"}  # by decimal mark
 _NULLS = ["NA", "."]
 
 
@@ -73,11 +75,15 @@ def _read_utf8(content: bytes | mmap, name: str, options: ReadOptions, path: Pat
     sample = list(zip(*(row.cells for row in grid.rows[:SAMPLE]), strict=True))
     marks = [_decimal_mark(cells, source) for cells in sample]
     origin = path if path is not None and stop == len(content) else content[:stop]
-    frame = _parse(origin, ends, marks) or _parse(origin, ends, [None] * len(marks))
+    # Told of decimal commas, polars would take points too
+    has_commas = "," in marks and "." not in marks and source.separator != ","
+    has_commas = has_commas and content.find(b".", ends.start) < 0
+    types = [_TYPES.get(mark, "String") if mark != "," or has_commas else "String" for mark in marks]
+    frame = _parse(origin, ends, types, has_commas) or _parse(origin, ends, ["String"] * len(marks), False)
     if frame is None or not _is_regular(frame, grid.names):
         return None
     first = grid.rows[0].line
-    filled = _filled_rows(frame, content, first, source)
+    filled = _filled_rows(frame, content, ends)
     if filled is None:
         return None
     if not filled.all():
@@ -90,10 +96,11 @@ def _read_utf8(content: bytes | mmap, name: str, options: ReadOptions, path: Pat
 
 @dataclass(frozen=True, slots=True)
 class _Ends:
-    """The layout of a file, from its first and last lines. Its rows end at the byte `stop`."""
+    """The layout of a file, from its first and last lines. Its rows fill the bytes `start:stop`."""
 
     grid: Grid
     source: Source
+    start: int
     stop: int
 
 
@@ -129,7 +136,7 @@ def _ends(content: bytes | mmap, name: str, options: ReadOptions) -> _Ends | Non
     start = starts[grid.rows[0].line - 1]
     if not all(is_plain(block, separator) for _, block in blocks(content, start, stop)):
         return None
-    return _Ends(replace(grid, notes=notes + grid.notes), source, stop)
+    return _Ends(replace(grid, notes=notes + grid.notes), source, start, stop)
 
 
 def _decimal_mark(cells: Sequence[str], source: Source) -> str | None:
@@ -142,11 +149,12 @@ def _decimal_mark(cells: Sequence[str], source: Source) -> str | None:
     return mark if written <= {mark} else None
 
 
-def _parse(origin: Path | bytes, ends: _Ends, marks: Sequence[str | None]) -> list[pl.Series] | None:
+def _parse(
+    origin: Path | bytes, ends: _Ends, types: Sequence[str], has_commas: bool
+) -> list[pl.Series] | None:
     import polars as pl
 
-    types: dict[str | None, type[pl.DataType]] = {".": pl.Float64, "": pl.Int64}
-    schema = {str(i): types.get(mark, pl.String) for i, mark in enumerate(marks)}
+    schema = {str(i): getattr(pl, name) for i, name in enumerate(types)}
     gaps = [cell for row in ends.grid.rows for cell in row.cells if cell in _NULLS]
     null = max(_NULLS, key=gaps.count)
     try:
@@ -157,6 +165,7 @@ def _parse(origin: Path | bytes, ends: _Ends, marks: Sequence[str | None]) -> li
             skip_lines=ends.grid.rows[0].line - 1,
             schema=schema,
             null_values={name: null for name, kind in schema.items() if kind != pl.String} or None,
+            decimal_comma=has_commas,
             glob=False,
         )
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException):
@@ -180,26 +189,25 @@ def _is_regular(frame: Sequence[pl.Series], names: Sequence[str]) -> bool:
     return last not in texts or not (texts[last].str.to_lowercase() == names[last].lower()).any()
 
 
-def _filled_rows(
-    frame: Sequence[pl.Series], content: bytes | mmap, first: int, source: Source
-) -> BoolArray | None:
+def _filled_rows(frame: Sequence[pl.Series], content: bytes | mmap, ends: _Ends) -> BoolArray | None:
     """Return which rows are not blank, or None if one is short: polars pads those without a word."""
     filled = np.ones(len(frame[0]), dtype=bool)
     if not frame[-1].null_count():
         return filled
-    bounds = np.concatenate([[-1], line_ends(content), [len(content)]])[first - 1 :]
-    separator = source.separator or ","
-    mark, padding = separator.encode(), f'{BLANK}{separator}"'
-    suspects = frame[-1].is_null().arg_true().to_numpy()
-    for row, start, stop in zip(
-        suspects.tolist(), bounds[suspects].tolist(), bounds[suspects + 1].tolist(), strict=True
-    ):
-        line = content[start + 1 : stop]
-        if not line.decode().strip(padding):
-            filled[row] = False
-        elif (re.sub(rb'"[^"]*"', b"", line) if b'"' in line else line).count(mark) != len(frame) - 1:
-            return None
-    return filled
+    separator = ends.source.separator or ","
+    runs = (np.frombuffer(run, np.uint8) for _, run in blocks(content, ends.start, ends.stop))
+    separators = sum(int(np.count_nonzero(run == ord(separator))) for run in runs)
+    texts = [series for series in frame if not series.dtype.is_numeric()]
+    separators -= sum(int(series.str.count_matches(separator, literal=True).sum()) for series in texts)
+    empty = np.flatnonzero(reduce(and_, (series.is_null() for series in frame)).to_numpy())
+    if len(empty):
+        bounds = np.concatenate([[-1], line_ends(content), [len(content)]])[ends.grid.rows[0].line - 1 :]
+        for row in empty.tolist():
+            line = content[bounds[row] + 1 : bounds[row + 1]].decode()
+            if not line.strip(f'{BLANK}{separator}"'):  # a row of NA is a case
+                filled[row] = False
+                separators -= line.count(separator)
+    return filled if separators == filled.sum() * (len(frame) - 1) else None
 
 
 def _deferred(series: pl.Series, mark: str | None) -> Deferred | None:

@@ -12,7 +12,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "UTF-16"),
 )
 _CONTROL = re.compile(r"[\x01-\x08\x0e-\x19]")
-_LINE_END = re.compile(r"\r+\n|\r+")
 _WINDOWS = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(0x80, 0xA0)}
 FORMATS = "Text, gzip, Excel, OpenDocument, SPSS, Stata, Parquet and rds files can be read."
 
@@ -34,9 +33,7 @@ def decode(content: bytes, encoding: str | None, name: str) -> tuple[str, list[s
     if len(_CONTROL.findall(text, 0, 2000)) > max(2, len(text[:2000]) // 50):
         raise InputError(f"{name} is not a table in a known format", hint=FORMATS)
     if "\r" in text:
-        text = _LINE_END.sub(
-            lambda end: "\n" if end[0][-1] == "\n" else "\n" * len(end[0]), text.replace("\r\n", "\n")
-        )
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.replace("\ufeff", ""), notes
 
 

@@ -17,6 +17,7 @@ from goricdsl.errors import InputError, counted
 from goricdsl_grammar import spell
 from goricdsl_grammar import syntax as s
 
+_MOST = 1_000
 _CUT = "Write `cut(x, 0.5, low, high)`, or `cut(x, {1, 2}, low, middle, high)`."
 
 
@@ -74,6 +75,8 @@ def derived_values(calculator: Calculator, body: s.Expression) -> Values:
 
 def _by_name(frame: Frame, statements: Sequence[s.Derive]) -> Mapping[str, s.Derive]:
     found: dict[str, s.Derive] = {}
+    if len(statements) > _MOST:
+        raise InputError(f"the limit is {_MOST:,} `derive` statements", statements[_MOST].span)
     taken = set(frame.names)
     for derive in statements:
         name = composed(derive.name.text)

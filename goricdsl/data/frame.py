@@ -107,6 +107,8 @@ class Frame:
         if column is None:
             names = [spell(quoted(name)[1:-1]) for name in self.names]
             hint = suggestion(name, names, "The columns")
+            if len(self.origin.columns) == 1 and not self.names[0].isidentifier():
+                hint += '\nIf that should be several, name their separator: data "..." with separator = ";"'
             raise InputError(f"{self.name} has no column {quoted(name)}", span, hint)
         return column
 
@@ -171,7 +173,8 @@ class Frame:
         if len(spellings) > 1:
             message = f"{quoted(name)} could be the column {listed(spellings, 'or')} of {self.name}"
             return InputError(message, span, "Write the name exactly as the file does.")
-        positions = [str(i + 1) for i, column in enumerate(self.origin.columns) if column in matches]
+        twins = set(matches)
+        positions = [str(i + 1) for i, column in enumerate(self.origin.columns) if column in twins]
         message = f"{self.name} has more than one column called {spellings[0]}: columns {listed(positions)}"
         hint = 'Rename one in the file, or name them all anew with `data "..." with columns = {a, b, c}`.'
         return InputError(message, span, hint)

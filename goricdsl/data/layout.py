@@ -1,6 +1,7 @@
 """From rows of cells to a table: the header, comments, notes below the data, and rows of the wrong length."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -13,7 +14,7 @@ from goricdsl.errors import InputError, counted, listed
 
 SAMPLE = 200  # rows from which the layout is judged
 
-_RULE = re.compile(r"```\w*|~~~\w*|[-=+|: ]*[-=]{3}[-=+|: ]*")  # a fence or a ruled line
+_RULE = re.compile(r"```\w*|~~~\w*|(?=.*[-=]{3})[-=+|: ]*+")  # a fence or a ruled line
 _IDENTIFIER = re.compile(r"id|n[or]\b|num|#|subj|part|case|row|trial|obs|pp", re.IGNORECASE)
 _NAME_THEM = 'Name each column in the file, or here: data "..." with columns = {a, b, c}'
 
@@ -50,7 +51,7 @@ class Grid:
 
 def arrange(records: Iterable[Record], source: Source) -> Grid:
     """Return the table among the records, or raise an error where it could be read in two ways."""
-    rows, comments = _without_comments(records)
+    rows, comments = _without_comments(records, source)
     if not rows:
         raise InputError(f"{source.name} has no rows of data", hint="Check that it was saved in full.")
     shape = shape_of(rows[:SAMPLE])
@@ -71,7 +72,7 @@ def arrange(records: Iterable[Record], source: Source) -> Grid:
     return Grid(names, body, notes, is_shifted)
 
 
-def _without_comments(records: Iterable[Record]) -> tuple[list[Record], list[Record]]:
+def _without_comments(records: Iterable[Record], source: Source) -> tuple[list[Record], list[Record]]:
     rows, comments, hashed = [], [], []
     for record in records:
         cells = record.cells
@@ -81,12 +82,30 @@ def _without_comments(records: Iterable[Record]) -> tuple[list[Record], list[Rec
             comments.append(record)
         elif first and not (first[0] in "`~-=+|:" and _is_rule(cells)):
             rows.append(record)
-            if cells[0].startswith("#") and len(first) > 1 and not is_missing(first):
+            if cells[0].startswith("#") and len(first) > 1 and not (is_missing(first) or record.is_quoted):
                 hashed.append(record)
-    if hashed and 2 * len(hashed) < len(rows):  # more would be values, such as #1 and #2
-        lines = {record.line for record in hashed}
-        rows, comments = [row for row in rows if row.line not in lines], sorted(comments + hashed)
+    if hashed and source.separator and 2 * len(hashed) < len(rows):  # more would be values: #1, #2
+        lines = _comments_among(hashed, rows, source)
+        comments = sorted(comments + [row for row in hashed if row.line in lines])
+        rows = [row for row in rows if row.line not in lines]
     return rows, comments
+
+
+def _comments_among(hashed: Sequence[Record], rows: Sequence[Record], source: Source) -> set[int]:
+    """Return the lines that are comments, of those that start with a # and no space."""
+    width = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
+    firsts = Counter(row.cells[0] for row in rows)
+    top = min({row.line for row in rows} - {row.line for row in hashed})
+    lines = set()
+    for row in hashed:
+        if row.line < top or len(row.cells) != width or not any(row.cells[1:]):
+            lines.add(row.line)
+        elif firsts[row.cells[0]] == 1 or row.cells[0][1:] in firsts:
+            hint = "For a comment, put a space after the #. For a value, put the cell in quotation marks."
+            raise InputError(
+                f"{source.place(row.line)} starts with #, and could be a comment or a case", hint=hint
+            )
+    return lines
 
 
 def _is_rule(cells: Sequence[str]) -> bool:

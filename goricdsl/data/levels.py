@@ -8,7 +8,7 @@ from math import isnan
 
 import numpy as np
 
-from goricdsl.arrays import IntArray
+from goricdsl.arrays import BoolArray, IntArray
 from goricdsl.data.notation import EXACT, number
 from goricdsl.data.values import Values
 from goricdsl.data.words import alphabetical, composed, folded, quoted, spelt
@@ -155,6 +155,11 @@ def _of_texts(name: str, values: Values, words: frozenset[str]) -> Coding:
     level_of, warnings = _merged(name, sizes, words)
     levels = sorted(set(level_of.values()), key=lambda level: _rank(level, number_of[level]))
     position = {level: i for i, level in enumerate(levels)}
+    if not values.is_numeric and _heads_blocks(values.missing):
+        warnings[level_of[spellings[int(rows[0])]]] = (
+            f"Each value of {quoted(name)} is followed by empty cells, which count as missing. "
+            "If they were merged cells, repeat the value in every row."
+        )
     moved = np.full(len(texts), -1, dtype=np.intp)
     moved[list(spellings)] = [position[level_of[spelling]] for spelling in spellings.values()]
     return Coding(
@@ -163,6 +168,13 @@ def _of_texts(name: str, values: Values, words: frozenset[str]) -> Coding:
         tuple(number_of[level] for level in levels),
         aliases={folded(texts[i]): int(moved[i]) for i in spellings if texts[i] != spellings[i]},
         warnings={position[level]: warning for level, warning in warnings.items()},
+    )
+
+
+def _heads_blocks(missing: BoolArray) -> bool:
+    """Tell whether each value stands alone above empty cells, as a spreadsheet saves merged ones."""
+    return bool(
+        not missing[0] and missing[-1] and (~missing).sum() > 1 and (missing[:-1] | missing[1:]).all()
     )
 
 

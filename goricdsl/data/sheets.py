@@ -1,6 +1,8 @@
 """Excel and OpenDocument workbooks. A sheet is laid out as freely as a text file, and is read as one."""
 
+import re
 from dataclasses import replace
+from typing import Literal
 
 import fastexcel
 
@@ -10,8 +12,10 @@ from goricdsl.data.notation import is_number
 from goricdsl.data.options import ReadOptions
 from goricdsl.data.records import Record
 from goricdsl.data.tabulating import table_of
-from goricdsl.data.words import folded, quoted, spelt
+from goricdsl.data.words import BLANK, folded, quoted, spelt
 from goricdsl.errors import InputError, listed, suggestion
+
+_LIKE_THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2}\.[0-9]{3}")
 
 
 def read_workbook(content: bytes, name: str, options: ReadOptions) -> Table:
@@ -52,28 +56,34 @@ def _named_sheet(sheets: list[str], wanted: str | int, name: str) -> str:
 
 
 def _records(book: fastexcel.ExcelReader, sheet: str, mark: str, *, even_if_hidden: bool) -> list[Record]:
-    """Return the rows that hold anything. A sheet is loaded twice, since its text has rounded numbers."""
-    as_text = book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes="string")
+    """Return the rows that hold anything.
+
+    A column loads as one type. As text its numbers are rounded, as numbers its text is parsed, and as
+    truth values it shows which cells are typed numbers: it takes all three to get the cells as they are.
+    """
+
+    def load(kind: Literal["string", "float", "boolean"]) -> fastexcel.ExcelSheet:
+        return book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes=kind)
+
+    as_text = load("string")
     if as_text.visible != "visible" and not even_if_hidden:
         return []
-    as_numbers = book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes="float")
-    columns = [
-        [_cell(text, value, mark) for text, value in zip(texts.to_list(), values.to_list(), strict=True)]
-        for texts, values in zip(as_text.to_polars(), as_numbers.to_polars(), strict=True)
-    ]
-    return [
-        Record(i, list(row)) for i, row in enumerate(zip(*columns, strict=True), 1) if "".join(row).strip()
-    ]
+    views = [view.to_polars().iter_rows() for view in (as_text, load("float"), load("boolean"))]
+    rows = (
+        Record(line, [_cell(mark, *cell) for cell in zip(*row, strict=True)])
+        for line, row in enumerate(zip(*views, strict=True), 1)
+        if any(row[0])
+    )
+    return [row for row in rows if "".join(row.cells).strip(BLANK)]
 
 
-def _cell(text: str | None, value: float | None, mark: str) -> str:
-    if text is None:
-        return ""
-    if value is None or text in ("true", "false"):
-        return text.removesuffix(" 00:00:00")
-    if "." not in text and text not in ("0", "-0") and float(text) == value:
-        return text  # an identifier keeps its zeros and its last digits
-    return spelt(value).replace(".", mark)
+def _cell(mark: str, text: str | None, value: float | None, typed: bool | None) -> str:
+    if text is None or value is None or typed is None or text in ("true", "false"):
+        return (text or "").removesuffix(" 00:00:00")
+    spelling = spelt(value)
+    if _LIKE_THOUSANDS.fullmatch(spelling):
+        spelling += "0"
+    return spelling.replace(".", mark)
 
 
 def _is_prose(rows: list[Record]) -> bool:

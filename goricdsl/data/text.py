@@ -17,7 +17,7 @@ from goricdsl.errors import InputError
 
 _SEPARATORS = ("\t", ";", "|", ",", SPACES, COLUMNS)  # of two that read a file equally well, the first wins
 _EXCEL_HINT = re.compile(r'"?sep=([^\w\n"])"?[,;\t ]*(?=\n)', re.IGNORECASE)
-_MARKUP = re.compile(r'\s*(?:<[?!]?[a-zA-Z]+[\s>]|\[?\s*\{\s*"|%PDF|\{\\rtf)')
+_MARKUP = re.compile(r'\s*+(?:<[?!]?[a-zA-Z]+[\s>]|\[?\s*\{\s*"|%PDF|\{\\rtf)')
 _SAMPLE_CELLS = 20_000
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import takewhile
 
 import numpy as np
 
@@ -15,7 +16,13 @@ from goricdsl_grammar import spell, spell_level
 _TOTAL = re.compile(
     r"(?:grand |sub-? ?)?(?:totals?|totaal|totale|totalt|sum|summe|gesamt|итого|合计|合計)(?: ?[:(].*)?"
 )
-_SUMMARY = re.compile(r"(?:all|overall|means?|average|avg|gemiddelde|mittelwert|moyenne|media|promedio):?")
+_STATISTIC = re.compile(
+    r"(?:means?|average|avg|median|sd|st\.? ?dev\.?|standard deviation"
+    r"|gemiddelde|mittelwert|moyenne|promedio):?"
+)
+_COLLECTIVE = re.compile(r"all|overall|combined|pooled|media")  # as often a level: only its numbers can tell
+_FUNCTIONS = ("mean", "means", "sd")  # words of a .hyp file that name no level
+_HANDMADE = 10_000  # rows up to which a table without a gap is searched for unlabelled totals
 _WIDTH = 50  # columns whose sums are tried
 
 
@@ -24,7 +31,7 @@ def refuse_totals(frame: Frame) -> None:
     if frame.rows < 3:
         return
     for stored, text in frame.origin.edge_words:
-        if not (_TOTAL.fullmatch(folded(text)) or _SUMMARY.fullmatch(folded(text))):
+        if not any(label.fullmatch(folded(text)) for label in (_TOTAL, _STATISTIC, _COLLECTIVE)):
             continue
         column = frame.view(stored) if stored.name else Column(stored, frame.index)
         position = column.coding.find(text)
@@ -33,7 +40,7 @@ def refuse_totals(frame: Frame) -> None:
         rows = column.level_codes == position
         if rows.any() and not rows.all() and _is_summary(frame, column, text, rows):
             raise _labelled(column, text, int(rows.argmax()))
-    if frame.origin.ends_in_gap and _ends_in_sums(frame):
+    if _ends_in_sums(frame):
         message = f"{frame.place(frame.rows - 1)} holds the totals of the rows above it, not a case"
         raise InputError(message, hint="Delete that row. If it is a case, move it above the last row.")
 
@@ -41,12 +48,16 @@ def refuse_totals(frame: Frame) -> None:
 def _is_named(frame: Frame, column: Column, text: str) -> bool:
     if folded(text) in map(folded, column.declaration.order):
         return True
-    return folded(text) in map(folded, frame.words) and frame.find(text) is None
+    words = (folded(word) for word in frame.words if word not in _FUNCTIONS)
+    return folded(text) in words and frame.find(text) is None
 
 
 def _is_summary(frame: Frame, column: Column, text: str, rows: BoolArray) -> bool:
     is_single = rows.sum() == 1
-    if is_single and (column.stored.values.is_numeric or (_TOTAL.fullmatch(folded(text)) and not rows[0])):
+    is_plainly_named = _TOTAL.fullmatch(folded(text)) or _STATISTIC.fullmatch(folded(text))
+    if is_single and column.stored.values.is_numeric:
+        return True
+    if is_single and is_plainly_named and not rows[0] and _starts_row(frame, column, int(rows.argmax())):
         return True
     for numbers in _numeric_columns(frame):
         own, others = numbers[rows], numbers[~rows & ~np.isnan(numbers)]
@@ -58,16 +69,25 @@ def _is_summary(frame: Frame, column: Column, text: str, rows: BoolArray) -> boo
     return False
 
 
+def _starts_row(frame: Frame, column: Column, row: int) -> bool:
+    before = takewhile(lambda stored: stored is not column.stored, frame.origin.columns)
+    return not column.name or all(frame.view(stored).missing[row] for stored in before)
+
+
 def _ends_in_sums(frame: Frame) -> bool:
     """Tell whether every number in the file's last row is the sum of its column."""
     if frame.index is not None and frame.index[-1] != len(frame.origin.places.lines) - 1:
         return False
-    filled = [numbers for numbers in _numeric_columns(frame) if not np.isnan(numbers[-1])]
-    sums = (
-        np.count_nonzero(np.nan_to_num(numbers[:-1])) > 3 and _agree(numbers[-1], np.nansum(numbers[:-1]))
-        for numbers in filled
-    )
-    return bool(filled) and all(sums)
+    if frame.rows > _HANDMADE and not frame.origin.ends_in_gap:
+        return False
+    sums = 0
+    for numbers in _numeric_columns(frame):
+        if not np.isnan(numbers[-1]):
+            above = np.nan_to_num(numbers[:-1])
+            if np.count_nonzero(above) < 4 or not _agree(numbers[-1], above.sum()):
+                return False
+            sums += 1
+    return sums + frame.origin.ends_in_gap > 1  # one column alone could agree by chance
 
 
 def _numeric_columns(frame: Frame) -> Iterator[FloatArray]:

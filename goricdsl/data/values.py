@@ -58,6 +58,8 @@ def _of_texts(cells: Texts, notation: Notation) -> Values:
     usable = ["" if skip else text for text, skip in zip(texts, told.tolist(), strict=True)]
     bare, unit = without_unit(usable)
     point, comma = _both_readings(bare)
+    if not (np.isfinite(point) | np.isfinite(comma)).any():  # `inf` beside `sup` is a word
+        point[:] = comma[:] = np.nan
     numeric = ~np.isnan(point) | ~np.isnan(comma)
     blank = np.zeros(len(texts), dtype=bool)
     blank[~numeric] = [is_missing(usable[i]) for i in np.flatnonzero(~numeric)]

@@ -35,6 +35,15 @@ def test_in_text_only_an_empty_cell_and_na_are_missing():
     assert read({"x": cells}).column("x").missing.tolist() == [False] * 4 + [True, True, False]
 
 
+def test_inf_among_words_is_a_word():
+    assert not read({"x": ["inf", "sup"]}).column("x").is_numeric
+
+
+def test_labels_that_look_like_merged_cells_get_a_warning():
+    assert "merged cells" in factor(["a", "", "", "b", ""]).warnings[0]
+    assert factor(["a", "a", "", "b", ""]).warnings == ()
+
+
 def test_a_column_is_found_exactly_before_it_is_found_loosely():
     frame = read({"age": [1], "Age": [2], "Score": [3]})
     assert [frame.column(name).numbers()[0] for name in ("age", "Age", " score")] == [1, 2, 3]

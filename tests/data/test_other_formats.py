@@ -1,6 +1,8 @@
 """Spreadsheets, the files of statistical packages and frames give the values that were put in them."""
 
+import os
 import zipfile
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,6 +14,7 @@ import xlsxwriter
 from numpy.testing import assert_array_equal
 
 from goricdsl.data import ReadOptions, is_frame, read
+from goricdsl.data.isolation import CrashError, isolated
 from goricdsl.errors import InputError
 
 TABLE = [["group", "score"], ["a", 1.234], ["a", 1.234567890123456e-12], ["b", None], ["b", 4]]
@@ -42,6 +45,15 @@ def test_typed_numbers_keep_their_value_beside_text_with_decimal_commas(tmp_path
     for options in (ReadOptions(), ReadOptions(decimal=",")):
         frame = read(path, options)
         assert [frame.column(name).numbers().tolist() for name in "xy"] == [[1.234, 2.345], [1.5, 2.5]]
+
+
+def test_text_in_a_sheet_stays_as_it_was_typed(tmp_path):
+    path = workbook(
+        tmp_path / "f.xlsx", Data=[["id", "x"], ["Nan", "1.234"], ["1.10", 2.5], ["Bo", "7"], ["Al", 8]]
+    )
+    frame = read(path, ReadOptions(decimal=","))
+    assert frame.column("id").texts() == ["Nan", "1.10", "Bo", "Al"]
+    assert frame.column("x").numbers().tolist() == [1234, 2.5, 7, 8]
 
 
 def test_of_several_sheets_with_data_one_must_be_chosen(tmp_path):
@@ -98,7 +110,9 @@ def test_stata_labels_order_the_levels(tmp_path, version):
 
 def test_an_rds_file_keeps_its_factors_and_row_names(tmp_path):
     counts = pd.array([1, None, 3, 4], dtype="Int32")
-    data = pd.DataFrame({"stage": STAGES, "score": SCORES, "n": counts}, index=pd.Index(list("wxyz"), dtype=object))
+    data = pd.DataFrame(
+        {"stage": STAGES, "score": SCORES, "n": counts}, index=pd.Index(list("wxyz"), dtype=object)
+    )
     rdata.write_rds(tmp_path / "f", data)
     frame = read(tmp_path / "f")
     assert frame.column("stage").factor().all_levels == ("early", "mid", "late")
@@ -138,6 +152,12 @@ def test_a_frame_is_copied_and_its_checksum_follows_its_content():
     values[0] = 5
     assert frame.column("x").numbers().tolist() == [1, 2]
     assert frame.checksum == read({"x": [1, 2]}).checksum != read({"x": values}).checksum
+
+
+def test_a_crash_of_a_native_library_spares_the_interpreter():
+    with pytest.raises(CrashError):
+        isolated(os.abort, 0)
+    assert isolated(partial(divmod, 7, 2), 0) == (3, 1)
 
 
 def test_a_mapping_of_studies_is_no_frame():

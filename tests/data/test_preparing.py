@@ -146,11 +146,11 @@ def test_formulas_compute_with_the_same_arithmetic_but_do_not_scale():
         compute(frame, second)
 
 
-@pytest.mark.parametrize("last", ["Total,15", "Grand total,99", "Mean,3.75", ",15"])
+@pytest.mark.parametrize("last", ["Total,15", "Grand total,99", "Mean,3.8", ",15"])
 def test_a_row_of_totals_is_not_taken_for_a_case(tmp_path, last):
     (tmp_path / "f").write_text(f"g,y\na,1\na,2\nb,4\nb,8\n{last}\n")
     with pytest.raises(InputError, match="line 6"):
-        prepared("model y ~ g", tmp_path / "f")
+        prepared("model y ~ g\nH1: mean(a) > 0", tmp_path / "f")
 
 
 @pytest.mark.parametrize(
