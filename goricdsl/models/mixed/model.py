@@ -153,14 +153,12 @@ class MixedModel(RegressionModel):
         return Diagnostics((Fact("method", "Fitted by", method), *facts), warnings)
 
     def focus(self, quantities: Sequence[Quantity], settings: Settings) -> Focus:
-        warnings: tuple[str, ...] = ()
-        if settings.backend in (None, "ml", "bootstrap"):
-            warnings += tuple(
-                dict.fromkeys(w for quantity in quantities for w in self._near_boundary(quantity))
-            )
+        if settings.backend not in (None, "ml", "bootstrap"):  # a posterior needs no fit, and has no boundary
+            return super().focus(quantities, settings)
+        warnings = [warning for quantity in quantities for warning in self._near_boundary(quantity)]
         if settings.backend == "bootstrap":
             warnings += caveats(self.terms, settings.resample)
-        return Focus(self, tuple(quantities), Diagnostics(warnings=warnings))
+        return Focus(self, tuple(quantities), Diagnostics(warnings=tuple(dict.fromkeys(warnings))))
 
     def _near_boundary(self, quantity: Quantity) -> Iterator[str]:
         """Refuse a quantity of a singular term, and warn of one within two standard errors of its bound.

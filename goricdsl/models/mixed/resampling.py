@@ -1,6 +1,6 @@
 """Refitting a mixed model to resamples of its clusters, or of the rows within them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -10,6 +10,7 @@ import numpy as np
 from goricdsl.arrays import FloatArray, IntArray
 from goricdsl.errors import InputError, listed
 from goricdsl.models.base import Resampler
+from goricdsl.models.mixed.checks import few_groups
 from goricdsl.models.mixed.fit import fit, refit
 from goricdsl.models.mixed.identification import is_collinear, separating_terms
 from goricdsl.models.mixed.problem import Effects, Problem, constant_within, joint_groups
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
     from goricdsl.models.mixed.model import MixedModel
 
 
-def outermost(terms: Sequence[Term]) -> list[Term]:
+def _outermost(terms: Sequence[Term]) -> list[Term]:
     """Return a term for each grouping that is nested in no other. Two or more are crossed."""
     found: list[Term] = []
     for term in sorted(terms, key=lambda term: term.count):
@@ -117,7 +118,7 @@ class ClusterResampler(MixedResampler):
 
     def __init__(self, model: "MixedModel") -> None:
         super().__init__(model)
-        self._outer = outermost(model.terms)
+        self._outer = _outermost(model.terms)
         self._inside = [[constant_within(o.codes, term.codes) for o in self._outer] for term in model.terms]
         sizes = [term.count for term in self._outer]
         self._firsts, self.units = np.cumsum(sizes) - sizes, sum(sizes)
@@ -138,17 +139,17 @@ class ClusterResampler(MixedResampler):
         return rows, [joint_groups(term.codes[rows], *copies[inside]) for term, inside in pairs]
 
 
-def caveats(terms: Sequence[Term], scheme: str | None) -> tuple[str, ...]:
-    """Return warnings about what a scheme's covariance stands for."""
-    groups = listed([term.group for term in outermost(terms)])
+def caveats(terms: Sequence[Term], scheme: str | None) -> Iterator[str]:
+    """Yield warnings about what the covariance under a scheme stands for."""
     if scheme == "within":
-        return (
-            f"`resample = within` keeps every {groups} in each resample, so the weights hold for these "
-            "groups only, and overstate the evidence about others. Write `set resample = clusters` for that.",
+        yield (
+            "`resample = within` keeps every cluster in each resample, so the weights hold for these "
+            "clusters only, and overstate the evidence about others. Write `set resample = clusters`."
         )
-    if len(outermost(terms)) > 1:
-        return (
-            f"{groups} are crossed, so each was resampled on its own. That counts the residual variance "
-            "up to three times, and the weights understate the evidence. `--backend ml` does not.",
+    elif len(outer := _outermost(terms)) > 1:
+        yield (
+            f"{listed([term.group for term in outer])} are crossed, so each was resampled on its own. "
+            "That counts the residual variance several times over, and tends to understate the evidence. "
+            "`--backend ml` does not."
         )
-    return ()
+        yield from few_groups(outer)

@@ -14,6 +14,7 @@ from goricdsl.models.build import build_model
 from goricdsl.quantities import jacobian_of, values_of
 from goricdsl.settings import Settings
 from goricdsl_grammar import parse
+from tests.support import EXAMPLES, quantities, run, study
 
 
 def pupils(seed=1):
@@ -139,15 +140,15 @@ def test_separation_is_a_failed_fit(formula, words):
 
 def test_a_singular_fit_warns_and_gives_its_spreads_no_standard_error():
     fitted = model("flat ~ 1 + (1 | school)")
-    estimate, quantities = fitted.estimate(), [named(fitted, "Intercept"), named(fitted, "sd(1 | school)")]
+    estimate, both = fitted.estimate(), [named(fitted, "Intercept"), named(fitted, "sd(1 | school)")]
     assert "singular" in estimate.diagnostics.warnings[0]
-    covariance = estimate.covariance_of(jacobian_of(quantities, estimate.values))
+    covariance = estimate.covariance_of(jacobian_of(both, estimate.values))
     assert_allclose(np.diag(covariance), [pupils()["flat"].var() / 360, np.nan], rtol=1e-6)
-    assert not fitted.focus(quantities[:1], Settings()).diagnostics.warnings
-    assert not fitted.focus(quantities, Settings(backend="pymc")).diagnostics.warnings
+    assert not fitted.focus(both[:1], Settings()).diagnostics.warnings
+    assert not fitted.focus(both, Settings(backend="pymc")).diagnostics.warnings
     for backend in (None, "bootstrap"):
         with pytest.raises(FitError, match="no standard error"):
-            fitted.focus(quantities, Settings(backend=backend))
+            fitted.focus(both, Settings(backend=backend))
 
 
 def test_doubtful_fits_say_so_and_sound_ones_do_not():
@@ -197,7 +198,8 @@ def test_crossed_groupings_are_each_drawn_on_their_own_with_a_warning():
     expected = model(formula, copies(copies(pupils(), schools, "school"), items, "item")).estimate().values
     assert fitted.resampler().strata.tolist() == [0] * 6 + [1] * 20
     assert_allclose(fitted.resampler().refit(np.array([items + schools]))[0], expected, atol=1e-3)
-    assert "crossed" in fitted.focus([], Settings(backend="bootstrap")).diagnostics.warnings[0]
+    found = study(f"model {formula}\nH1: x > 0", pupils(), backend="bootstrap", draws=20)
+    assert "are crossed" in " ".join(found.warnings)
 
 
 def test_rows_drawn_within_clusters_keep_their_groups():
@@ -205,6 +207,8 @@ def test_rows_drawn_within_clusters_keep_their_groups():
     resampler = model(formula).resampler("within")
     expected = model(formula, copies(pupils(), counts, "pupil")).estimate().values
     assert resampler.strata.tolist() == pupils()["school"].tolist()
+    found = study(f"model {formula}\nH1: x > 0", pupils(), backend="bootstrap", resample="within", draws=20)
+    assert "these clusters only" in " ".join(found.warnings)
     assert_allclose(resampler.refit(counts[None])[0], expected, atol=1e-3)
 
 
@@ -226,3 +230,39 @@ def test_resampled_clusters_give_the_standard_error_of_a_mean_of_cluster_means()
     assert_allclose(
         draws[:, 0].std(), pupils()["y"].reshape(20, 18).mean(axis=1).std() / np.sqrt(20), rtol=0.1
     )
+
+
+def test_an_intraclass_correlation_gets_fishers_standard_error():
+    """Fisher (1925): in g groups of k, its variance is 2(1 − ρ)²(1 + (k − 1)ρ)² / (k(k − 1)g)."""
+    text = """
+    model y ~ 1 + (1 | school)
+    let icc = sd(Intercept | school)^2 / (sd(Intercept | school)^2 + sd(Residual)^2)
+    H1: icc > 0.2
+    """
+    icc = quantities(text, pupils())["icc"]
+    expected = (1 - icc.estimate) * (1 + 17 * icc.estimate) * np.sqrt(2 / (18 * 17 * 20))
+    assert_allclose(icc.se, expected, rtol=1e-4)
+
+
+def test_a_spread_near_its_bound_is_flagged_only_where_a_hypothesis_names_it():
+    data = pupils()
+    means = data["size"] / data["size"].std() * np.sqrt(1.3 / 18)  # an F ratio near 1.3
+    data["y"] = data["flat"] / data["flat"].std() + means
+    text = "model y ~ 1 + (1 | school)\nH1: {} > 0.05"
+    assert "within two" in " ".join(study(text.format("sd(Intercept | school)"), data).warnings)
+    assert "within two" not in " ".join(study(text.format("Intercept"), data).warnings)
+
+
+@pytest.mark.slow
+def test_the_bootstrap_is_the_same_for_any_number_of_workers():
+    command = (
+        "evaluate",
+        EXAMPLES / "investment" / "model.hyp",
+        "--backend",
+        "bootstrap",
+        "--format",
+        "json",
+    )
+    one, two = (run(*command, "--draws", 200, "--jobs", jobs) for jobs in (1, 2))
+    assert one.returncode == 0
+    assert one.stdout == two.stdout
