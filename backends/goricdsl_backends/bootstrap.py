@@ -140,7 +140,7 @@ class BootstrapFit:
             warnings.append(f"With only {draws} resamples, the weights depend on the seed. Raise `draws`.")
         if resampler.units < _FEW_UNITS and resampler.unit_name in ("rows", "clusters"):
             warnings.append(
-                f"A bootstrap of only {resampler.units} {resampler.unit_name} tends to understate the uncertainty."
+                f"With only {resampler.units} {resampler.unit_name}, resampling understates the uncertainty."
             )
         if self._options.settings.center == "mean" and not _takes_mean(resampler):
             notes.append("The estimates are means over the resamples, which have twice the bias of the fit.")
@@ -166,7 +166,7 @@ def _still(quantities: Sequence[Quantity], draws: FloatArray, estimate: Estimate
     with np.errstate(all="ignore"):
         expected = np.diag(estimate.covariance_of(jacobian_of(quantities, estimate.values)))
     return tuple(
-        f"`{quantity.name}` is the same in every resample, as for a group whose outcomes are all alike, so it "
+        f"`{quantity.name}` is the same in every resample, as in a group whose outcomes are alike, so it "
         "counts as known without error. `--backend ml` gives it a standard error."
         for quantity, found, usual in zip(quantities, draws.var(axis=0), expected, strict=True)
         if found < 1e-12 * usual < np.inf

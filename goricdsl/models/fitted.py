@@ -10,7 +10,7 @@ import numpy as np
 from goricdsl.arrays import FloatArray
 from goricdsl.errors import FitError, InputError, listed
 from goricdsl.facts import Diagnostics
-from goricdsl.models.estimates import EstimatesModel
+from goricdsl.models.estimates import EstimatesModel, stated_size
 from goricdsl.models.fitting import irls
 from goricdsl.models.fitting.batches import Designs
 from goricdsl.models.fitting.families import FAMILIES, LINKS
@@ -31,6 +31,15 @@ _QUOTED = re.compile(r"""\bQ\((["'])(.*?)\1\)""")
 _LEVEL = re.compile(
     r"(?:C\((?P<coded>[^,()]+)(?:,\s*(?:Treatment|levels)\b.*)?\)|(?P<bare>[^()\[]+))\[(?P<level>.*)\]"
 )
+
+
+def adopt(result: object, statement: syntax.DataStatement | None) -> "FittedModel":
+    if statement is None:
+        return FittedModel(result)
+    if statement.kind != "estimates":
+        hint = "Remove this statement, or pass the data frame instead of the fit."
+        raise InputError("the data are a statsmodels result, which is fitted already", statement.span, hint)
+    return FittedModel(result, stated_size(statement))
 
 
 class FittedModel(EstimatesModel):
@@ -112,8 +121,9 @@ def _parameter_names(result: Any) -> list[str]:
 
 
 def _sample_size(result: Any) -> int | None:
-    size = getattr(result.model, "wnobs", None) or getattr(result, "nobs", None)  # with frequency weights
-    return None if size is None else round(float(size))
+    weighted = getattr(result.model, "wnobs", None)  # the sum of frequency weights
+    size = weighted or getattr(result, "nobs", None) or len(getattr(result.model, "endog", ()))
+    return round(float(size)) or None
 
 
 def _check(result: Any, names: Sequence[str]) -> None:
@@ -136,7 +146,7 @@ def _refuse_collinearity(design: FloatArray, names: Sequence[str]) -> None:
     padded = np.vstack([design, np.zeros((max(design.shape[1] - len(design), 0), design.shape[1]))])
     null = Rank.of(np.asarray(np.linalg.qr(padded, mode="r"))).null
     if len(null):
-        involved = listed([names[column] for column in np.flatnonzero(null.any(axis=0))])
+        involved = listed([names[column] for column in np.flatnonzero(null.any(axis=0)).tolist()])
         hint = "Its estimates are one solution of many. Refit it without one of these terms."
         raise InputError(f"{_ORIGIN} is not identified, as {involved} are collinear", hint=hint)
 

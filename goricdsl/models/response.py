@@ -171,8 +171,6 @@ def _positive(node: syntax.Expression, frame: Frame) -> FloatArray:
 
 def _trials(regression: Regression) -> FloatArray:
     node, frame = regression.options.node("trials"), regression.frame
-    if isinstance(node, syntax.Number):
-        return np.full(frame.rows, regression.options.positive("trials", whole=True))
     column = regression.column("trials")
     assert node is not None and column is not None
     trials = column.numbers(node.span)

@@ -74,7 +74,7 @@ class Robust:
         if settings.resample in (None, "clusters"):
             return Diagnostics()
         warning = (
-            f"`resample = {settings.resample}` leaves out how the clusters of {self.clusters.name} differ, so "
+            f"`resample = {settings.resample}` ignores how the clusters of {self.clusters.name} differ, so "
             "the weights may overstate the evidence. Write `set resample = clusters` to allow for that."
         )
         return Diagnostics(warnings=(warning,))
