@@ -17,7 +17,7 @@ from goricdsl.randomness import stream
 from goricdsl_grammar import Span, spell
 
 _ITERATIONS = 500
-_REFIT_ITERATIONS = 200
+_BATCH_ITERATIONS = 200  # for resamples and further starts, where one that runs away holds up the rest
 _SAME_FIT = 1e-8
 _SINGULAR = 1e-12
 _RUNAWAY = 10  # in units of the variables' standard deviations
@@ -40,14 +40,16 @@ class Fitter:
     def optimum(self) -> FloatArray:
         """The maximum likelihood estimates. A search that fails or ends improperly gets further starts."""
         given = self._table.starts / self._table.ram.cell_units(self.scales)
-        first = self._search(starting_point(self.ram, self.moments, given)[None])
+        first = self._search(starting_point(self.ram, self.moments, given)[None], _ITERATIONS)
         if first.converged[0] and self._is_proper(first.free[0]):
             return np.asarray(first.free[0])
-        others = self._search(further_starts(self.ram, self.moments, first.free[0], stream(0, "sem")))
+        starts = further_starts(self.ram, self.moments, first.free[0], stream(0, "sem"))
+        others = self._search(starts, _BATCH_ITERATIONS)
         ends = np.concatenate([first.free, others.free])
         with np.errstate(all="ignore"):
             values = np.nan_to_num(Discrepancy(self.ram, ends, self.moments).value, nan=np.inf)
-        best = np.concatenate([first.converged, others.converged]) & (values <= values.min() + _SAME_FIT)
+        converged = np.concatenate([first.converged, others.converged])
+        best = converged & (values <= values[converged].min(initial=values[0]) + _SAME_FIT)
         if not best.any():
             raise self._failure(ends[values.argmin()])
         return np.asarray(ends[best.argmax()])
@@ -62,10 +64,10 @@ class Fitter:
     def refit(self, moments: Moments) -> FloatArray:
         """Return the estimates for a batch of moments, searched from `optimum`, with NaN where that fails."""
         starts = np.tile(self.optimum, (len(moments.means), 1))
-        found = maximize(self.ram, moments, starts, _REFIT_ITERATIONS)
+        found = maximize(self.ram, moments, starts, _BATCH_ITERATIONS)
         return np.where(found.converged[:, None], found.free, np.nan)
 
-    def _search(self, starts: FloatArray) -> Solutions:
+    def _search(self, starts: FloatArray, iterations: int) -> Solutions:
         return maximize(
             self.ram, self.moments[None][np.zeros(len(starts), dtype=np.intp)], starts, _ITERATIONS
         )

@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from goricdsl.arrays import FloatArray, IntArray
+from goricdsl.arrays import BoolArray, FloatArray, IntArray
 from goricdsl.errors import FitError, InputError, quoted
 from goricdsl.facts import Diagnostics, Listing
 from goricdsl.functions import Function, Linear, Sum
-from goricdsl.models.base import Estimate, Model, Resampler
+from goricdsl.models.base import Estimate, Focus, Model, Resampler
 from goricdsl.models.sem.adequacy import FitIndices, fit_indices, improprieties
 from goricdsl.models.sem.fitter import Fitter
 from goricdsl.models.sem.ram import PATH, Moments
@@ -18,6 +18,7 @@ from goricdsl.models.sem.standardized import standardize, standardized_jacobian
 from goricdsl.models.sem.table import ParameterTable
 from goricdsl.models.sem.vocabulary import SemVocabulary, spelling
 from goricdsl.quantities import Quantity, Unit
+from goricdsl.settings import Settings
 from goricdsl_grammar import Span, spell
 
 _ROUNDING = 1e-10
@@ -40,9 +41,9 @@ class SemModel(Model):
         self.scales = self._fitter.scales
         self._free_units = self.ram.free_units(self.scales)
         self._cell_units = self.ram.cell_units(self.scales)
-        groups = range(len(sample.groups.levels))
+        groups = sample.groups
         self.parameters = tuple(
-            spelling(row.relation, sample.groups, g) for g in groups for row in table.rows
+            spelling(row.relation, groups, group) for group in range(len(groups.levels)) for row in table.rows
         )
         self.vocabulary = SemVocabulary(table, sample.groups, self._functions(), self._units())
 
@@ -73,23 +74,19 @@ class SemModel(Model):
     def resampler(self, scheme: str | None = None) -> Resampler:
         if scheme not in (None, "rows"):
             hint = "Remove the `resample` setting. Rows are resampled within their own group."
-            raise InputError(
-                f"`resample = {scheme}` is for models with clusters, and a `sem` has none", None, hint
-            )
+            raise InputError(f"`resample = {scheme}` needs clusters, and a `sem` has none", None, hint)
         self.estimate()  # before the model is sent to other processes
         return _Rows(self)
 
-    def verify(self, quantities: Sequence[Quantity]) -> None:
-        if not self.standardized:
-            return
+    def focus(self, quantities: Sequence[Quantity], settings: Settings) -> Focus:
+        """Refuse what the fit leaves without a standardized value. Other quantities can still be used."""
         estimate = self.estimate()
         for quantity in quantities:
             if any(np.isnan(leaf.value(estimate.values)) for leaf in quantity.function.leaves()):
                 message = f"{quoted(quantity.name)} cannot be standardized, as a variance is not positive"
-                hint = " ".join(
-                    [*estimate.diagnostics.warnings, "Revise the model, or remove `standardize`."]
-                )
-                raise FitError(message, quantity.span, hint)
+                hints = (*estimate.diagnostics.warnings, "Revise the model, or remove `standardize`.")
+                raise FitError(message, quantity.span, " ".join(hints))
+        return super().focus(quantities, settings)
 
     def listings(self) -> tuple[Listing, ...]:
         groups = self.sample.groups
@@ -101,12 +98,10 @@ class SemModel(Model):
     def _fit(self) -> Estimate:
         ram, free, moments = self._fitter.ram, self._fitter.optimum, self._fitter.moments
         values = ram.values(free, moments)
-        jacobian = (
-            standardized_jacobian(ram, values) if self.standardized else ram.basis * self._cell_units[:, None]
-        )
-        root = (
-            np.nan_to_num(jacobian, posinf=0, neginf=0).reshape(-1, ram.free) @ self._fitter.covariance_root()
-        )
+        jacobian = ram.basis * self._cell_units[:, None]
+        if self.standardized:  # a cell without a standardized value must not spoil the others
+            jacobian = np.nan_to_num(standardized_jacobian(ram, values), posinf=0, neginf=0)
+        root = jacobian.reshape(-1, ram.free) @ self._fitter.covariance_root()
         warnings = tuple(
             warning
             for group, residuals in enumerate(ram.matrices(values)[1])
@@ -122,11 +117,8 @@ class SemModel(Model):
 
     def _functions(self) -> list[list[Function]]:
         """Return each cell's function: a constant if it cannot change, and one for cells that are equal."""
-        ram, values, moves = self.ram, self.ram.fixed, np.asarray(self.ram.basis.any(axis=-1))
-        if self.standardized:  # what holds at a typical point holds everywhere
-            typical = self._fitter.ram.values(*self._fitter.typical)
-            moves = ~(np.abs(standardized_jacobian(self._fitter.ram, typical)).max(axis=-1) < _ROUNDING)
-            values = standardize(self._fitter.ram, typical).round(13)
+        ram = self.ram
+        values, moves = self._typical_standardized() if self.standardized else (ram.fixed, ram.basis.any(-1))
         functions: list[list[Function]] = [[Sum((), float(value)) for value in row] for row in values]
         tied: dict[tuple[float, bytes], list[int]] = {}
         for group, cell in np.argwhere(moves).tolist():
@@ -135,6 +127,15 @@ class SemModel(Model):
             equal = (peer for peer in peers if abs(values.flat[peer] - values[group, cell]) < _ROUNDING)
             functions[group][cell] = Linear.parameter(next(equal, peers[-1]))
         return functions
+
+    def _typical_standardized(self) -> tuple[FloatArray, BoolArray]:
+        """Return the standardized cells at a typical point, and which move with the fit or the predictors."""
+        ram, (free, moments) = self._fitter.ram, self._fitter.typical
+        values = ram.values(free, moments)
+        stretched = ram.values(free, moments.in_units(np.linspace(1.1, 1.9, ram.observed)))
+        by_sample = np.abs(standardize(ram, stretched) - standardize(ram, values))
+        by_fit = np.abs(standardized_jacobian(ram, values)).max(axis=-1)
+        return standardize(ram, values).round(13), ~(by_sample + by_fit < _ROUNDING)
 
     def _units(self) -> list[Unit | None]:
         """Return what each raw slope is per unit of. A 0/1 predictor has no units to differ in."""

@@ -14,7 +14,9 @@ from goricdsl.models.sem.relations import latent_names, read_relations, variable
 from goricdsl.models.sem.sample import Groups, Sample, as_numbers
 from goricdsl.models.sem.table import parameter_table
 from goricdsl.options import Options
-from goricdsl_grammar import spell, syntax
+from goricdsl_grammar import Span, spell, syntax
+
+_MOST_VARIABLES = 200
 
 
 def build(statement: syntax.DataStatement, frame: Frame) -> SemModel:
@@ -22,14 +24,17 @@ def build(statement: syntax.DataStatement, frame: Frame) -> SemModel:
     latent = [name.text for name in latent_names(statement.terms)]
     mentions = list(variable_names(statement.terms))
     meanings = {name.text: _meaning(name, latent, frame) for name in mentions}
-    spans = {
-        meanings[name.text]: name.span for name in reversed(mentions) if meanings[name.text] not in latent
-    }
+    spans: dict[str, Span] = {}  # where each column is first named
+    for name in mentions:
+        if meanings[name.text] not in latent:
+            spans.setdefault(meanings[name.text], name.span)
     if not spans:
         hint = "Give a relation a line, as in `f =~ y1 + y2 + y3` or `y ~ x`."
         raise InputError("this `sem` names no column of the data", statement.span, hint)
+    if len(spans) + len(latent) > _MOST_VARIABLES:
+        raise InputError(f"this model passes the limit of {_MOST_VARIABLES} variables", statement.span)
     grouping = _grouping(options, frame, list(spans))
-    rows = _complete_rows(frame, [*map(frame.column, reversed(spans)), *grouping], statement)
+    rows = _complete_rows(frame, [*map(frame.column, spans), *grouping], statement)
     groups = _groups(rows, grouping)
     written = read_relations(statement.terms, meanings, len(groups.levels))
     table = parameter_table(statement, written, latent, len(groups.levels))
@@ -88,6 +93,8 @@ def _groups(rows: Frame, grouping: Sequence[Column]) -> Groups:
 def _notes(model: SemModel, rows: Frame) -> Iterator[str]:
     if model.standardized:
         yield "The estimates are standardized: every variable, latent ones too, has variance 1."
+    if any(len(set(row.modifiers)) > 1 for row in model.table.rows):
+        yield f"The entries of `c(...)` are for {listed(model.sample.groups.levels)}, in that order."
     for column in map(rows.column, model.table.roles.observed):
         if not column.is_numeric:
             low, high = column.factor().levels

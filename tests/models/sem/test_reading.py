@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from goricdsl.errors import FitError, InputError
+from goricdsl.settings import Settings
 from tests.models.sem.samples import THREE_FACTORS, estimates, quantity, rows_of, sem, simulated, with_moments
 
 DATA = simulated()
@@ -95,6 +96,8 @@ def test_every_listed_relation_can_be_named(options):
         ("f =~ l*y1 + y2 + y3; l == 2", "", "contradicts"),
         ("y1 ~ x; y1 ~~ 0*y1", "", "allow no covariance matrix"),
         ("y1 ~ 1*x; y1 ~~ 1*y1", "", "nothing to estimate"),
+        pytest.param(" + ".join(f"f{i}" for i in range(200)) + " =~ y1", "", "limit of 200", id="variables"),
+        ("y1 + y2 + y3 + y4 ~ x + y5 + y6", "group = w", "limit of 5,000"),
         ("y1 ~ three", "", "3 levels"),
         ("y1 ~ flat", "", "`flat` does not vary"),
         ("y1 ~ x + w + total", "", "`x`, `w` and `total` are collinear"),
@@ -172,7 +175,7 @@ def test_a_negative_variance_is_a_warning():
 def test_a_factor_of_negative_variance_cannot_be_standardized():
     model = sem("f =~ y1 + l*y2 + y3", correlated(0.3, 0.3, -0.3), "standardize = true")
     with pytest.raises(FitError, match="`l` cannot be standardized"):
-        model.verify([quantity(model, "l")])
+        model.focus([quantity(model, "l")], Settings())
     assert_allclose(estimates(model, "y1 ~~ y1")[0], 1.3)
 
 
@@ -199,3 +202,14 @@ def test_a_line_that_may_mislead_is_a_warning(lines, options, words):
 
 def test_a_tie_that_is_spelt_out_is_no_warning():
     assert sem("y1 ~ c(a, a)*x + c(b1, b2)*w", DATA, "group = g").diagnostics.warnings == ()
+
+
+def test_entries_follow_the_order_of_the_levels_and_the_report_says_so():
+    model = sem("y1 ~ c(a, b)*x", rows_of(DATA, slice(1, None)), "group = g")  # `many` comes first
+    assert quantity(model, "a") == quantity(model, "coef(y1 ~ x | few)")
+    assert model.diagnostics.notes == ("The entries of `c(...)` are for few and many, in that order.",)
+
+
+def test_a_standardized_value_that_rests_on_the_predictors_alone_is_not_a_constant():
+    model = sem("f =~ y1 + y2; f ~ 1*x + 1*w; f ~~ 0*f", DATA, "standardize = true")
+    assert_allclose(estimates(model, "f ~ x")[0], DATA["x"].std() / DATA["total"].std())
