@@ -68,9 +68,8 @@ class Fitter:
         return np.where(found.converged[:, None], found.free, np.nan)
 
     def _search(self, starts: FloatArray, iterations: int) -> Solutions:
-        return maximize(
-            self.ram, self.moments[None][np.zeros(len(starts), dtype=np.intp)], starts, _ITERATIONS
-        )
+        copies = self.moments[None][np.zeros(len(starts), dtype=np.intp)]
+        return maximize(self.ram, copies, starts, iterations)
 
     def _is_proper(self, free: FloatArray) -> bool:
         residuals = self.ram.matrices(self.ram.values(free, self.moments))[1]
