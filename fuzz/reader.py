@@ -1,9 +1,9 @@
 """Fuzz the reading and preparing of data: `python fuzz/reader.py COUNT [SEED]`.
 
 - saved: a known table, saved as people do. It must be read right or refused, never misread.
-- bytes: such a file with damaged bytes, under random options. It must not crash.
+- bytes: such a file with damaged bytes, under random options. It must not crash; and on the
+  longer ones, the fast path for large files must agree with the ordinary reader.
 - binary: a damaged spreadsheet, SPSS, Stata, Parquet or rds file. It must not crash.
-- large: the fast path for large files must agree with the ordinary reader.
 - statements: random `where`, `derive` and `factor` lines must not crash.
 """
 
@@ -129,6 +129,8 @@ def saved(rng: random.Random) -> Case:
 
 
 def damaged(rng: random.Random) -> Case:
+    if rng.random() < 0.04:
+        return large(rng)
     content = mutate(saved(rng).content, rng, SPLICES)
     if rng.random() < 0.03:
         content = mutate(gzip.compress(content, mtime=0), rng)
@@ -190,7 +192,7 @@ def statements(rng: random.Random) -> Case:
     return Case(statements="\n".join(line() for _ in range(rng.randint(1, 3))))
 
 
-GENERATORS = {"saved": saved, "bytes": damaged, "binary": binary, "large": large, "statements": statements}
+GENERATORS = {"saved": saved, "bytes": damaged, "binary": binary, "statements": statements}
 
 
 def attempt(case: Case) -> None:

@@ -155,7 +155,9 @@ class Column:
             hint = "Write all the numbers with one decimal mark, the one that the option `decimal` names."
             return InputError(f"{cell} has another decimal mark than {other}", span, hint)
         hint = f"Correct the cell or, if it stands for a missing value, {skip}."
-        if not values.is_numeric and np.isnan(values.numbers).all():
+        if text.endswith((")", "-")) and is_number(text.strip("()-")):
+            hint = "Write a number without brackets, and a minus sign in front of it."
+        elif not values.is_numeric and np.isnan(values.numbers).all():
             hint = "The column holds text, and numbers are needed here."
         elif self.declared is None:
             hint += f"\nIf the column holds categories, write `factor {spell(self.name)}`."

@@ -1,5 +1,6 @@
 """A column as a factor: which cells are the same level, and in which order the levels come."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -13,6 +14,10 @@ from goricdsl.data.notation import EXACT, number
 from goricdsl.data.values import Values
 from goricdsl.data.words import alphabetical, composed, folded, quoted, spelt
 from goricdsl.errors import listed
+
+_FINAL_STOP = re.compile(r"(?<=[^\W\d])[.,;]$")
+# Colour codes, HTML tags, Markdown, quotation marks, and what joins two words
+_DECORATION = re.compile(r"\x1b\[[0-9;]*m|</?[a-z]{1,6}/?>|\*\*|[`'\"]|(?<=[^\W\d])[-_ ](?=\w)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,7 +171,7 @@ def _of_texts(name: str, values: Values, words: frozenset[str]) -> Coding:
         tuple(levels),
         moved[rows],
         tuple(number_of[level] for level in levels),
-        aliases={folded(texts[i]): int(moved[i]) for i in spellings if texts[i] != spellings[i]},
+        aliases={folded(texts[i]): int(moved[i]) for i in spellings if texts[i] != level_of[spellings[i]]},
         warnings={position[level]: warning for level, warning in warnings.items()},
     )
 
@@ -186,7 +191,7 @@ def _merged(name: str, sizes: Counter[str], words: frozenset[str]) -> tuple[dict
     """Return the level of each spelling, and a warning for each level that has look-alikes."""
     groups = defaultdict(list)
     for spelling in sizes:
-        groups[folded(spelling)].append(spelling)
+        groups[_FINAL_STOP.sub("", folded(spelling))].append(spelling)
     level_of, warnings = {spelling: spelling for spelling in sizes}, {}
     for group in (sorted(group, key=alphabetical) for group in groups.values() if len(group) > 1):
         named = [spelling for spelling in group if spelling in words]
@@ -195,10 +200,25 @@ def _merged(name: str, sizes: Counter[str], words: frozenset[str]) -> tuple[dict
             level = named[0] if named else max(group, key=sizes.__getitem__)
             level_of.update(dict.fromkeys(group, level))
             warnings[level] = (
-                f"{opening} differ only in case or spacing, and are merged into {quoted(level)}. "
+                f"{opening} differ only in case, spacing or a final stop, and are merged into {quoted(level)}. "
                 "To keep them apart, name more than one of them in the .hyp file."
             )
         elif len(named) < len(group):
             stray = next(spelling for spelling in group if spelling not in named)
-            warnings[stray] = f"{opening} differ only in case or spacing, and are kept as separate levels."
-    return level_of, warnings
+            warnings[stray] = (
+                f"{opening} differ only in case, spacing or a final stop, and are kept as separate levels."
+            )
+    return level_of, _look_alikes(name, set(level_of.values())) | warnings
+
+
+def _look_alikes(name: str, levels: set[str]) -> dict[str, str]:
+    """Return a warning for levels such as `low dose` and `low-dose`, which may well be meant as one."""
+    groups = defaultdict(list)
+    for level in levels:
+        groups[_DECORATION.sub("", folded(level))].append(level)
+    return {
+        min(group): f"In {quoted(name)}, {listed([quoted(level) for level in sorted(group)])} look alike, "
+        "and count as separate levels. If they are one, spell them the same in the data."
+        for key, group in groups.items()
+        if key and len(group) > 1 and len(set(map(folded, group))) > 1
+    }

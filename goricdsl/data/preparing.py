@@ -56,10 +56,7 @@ def prepare(frame: Frame, statements: Iterable[s.Statement], words: frozenset[st
         excluded=whole.excluded + whole.rows - frame.rows,
         undecided=whole.undecided + undecided,
     )
-    if not any(
-        isinstance(node, s.DataStatement) and node.kind in ("estimates", "draws") for node in statements
-    ):
-        refuse_totals(frame)
+    refuse_totals(frame)
     frame = derive(frame, derivations.depths, np.ones(frame.rows, dtype=bool))
     for name, node in (pair for pairs in declared.values() for pair in pairs):
         _check(frame, name, node)

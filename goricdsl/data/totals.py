@@ -28,7 +28,7 @@ _WIDTH = 50  # columns whose sums are tried
 
 def refuse_totals(frame: Frame) -> None:
     """Raise an error if a row sums up the others, unless the .hyp file names it as a level."""
-    if frame.rows < 3:
+    if frame.rows < 3 or "estimate" in frame.origin.by_folded_name:  # a total effect is an estimate like any
         return
     for stored, text in frame.origin.edge_words:
         if not any(label.fullmatch(folded(text)) for label in (_TOTAL, _STATISTIC, _COLLECTIVE)):
@@ -105,8 +105,7 @@ def _labelled(column: Column, text: str, row: int) -> InputError:
     hint = "Delete that row."
     if column.name:
         name, level = spell(column.name), spell_level(text)
-        hint = (
-            f"Delete that row, or leave it out: where {name} != {level}\n"
-            f"If it is a level like the others, list them all: factor {name} = ..., {level}"
-        )
+        hint = f"Delete that row, or leave it out: where {name} != {level}"
+        if not column.stored.values.is_numeric:
+            hint += f"\nIf it is a level like the others, list them all: factor {name} = ..., {level}"
     return InputError(f"{column.place(row)}: the row {quoted(text)} seems to sum up the others", hint=hint)

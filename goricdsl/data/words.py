@@ -12,6 +12,7 @@ _PRIMARY = str.maketrans(
     {mark: chr(rank + 1) for rank, mark in enumerate(_PUNCTUATION)}
     | {"ø": "o", "æ": "ae", "œ": "oe", "ł": "l", "đ": "d"}
 )
+_NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # as East Asian keyboards type them
 _SHOWN = 60
 
 
@@ -21,7 +22,9 @@ def composed(text: str) -> str:
 
 
 def folded(text: str) -> str:
-    """Return what is left of a text when case and stray spaces are ignored."""
+    """Return what is left of a text when case, stray spaces and the width of letters are ignored."""
+    if not text.isascii():
+        text = text.translate(_NARROW)
     return " ".join(composed(text).strip(BLANK).casefold().split())
 
 

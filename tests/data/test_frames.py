@@ -35,6 +35,19 @@ def test_in_text_only_an_empty_cell_and_na_are_missing():
     assert read({"x": cells}).column("x").missing.tolist() == [False] * 4 + [True, True, False]
 
 
+def test_a_final_stop_or_wide_letters_make_no_new_level():
+    groups = factor(["low", "low", "low.", "ｌｏｗ", "A+", "A-", "A"])
+    assert (groups.levels, groups.find("low.")) == (("A", "A-", "A+", "low"), 3)
+    assert len(groups.warnings) == 1
+
+
+@pytest.mark.parametrize("twin", ["low-dose", "low_dose", "<b>low dose</b>", "**low dose**", "'low dose'"])
+def test_levels_that_look_alike_stay_apart_with_a_warning(twin):
+    groups = factor(["low dose", twin])
+    assert len(groups.levels) == 2
+    assert "look alike" in groups.warnings[0]
+
+
 def test_inf_among_words_is_a_word():
     assert not read({"x": ["inf", "sup"]}).column("x").is_numeric
 

@@ -64,4 +64,4 @@ def test_a_large_file_on_disk_keeps_every_digit(tmp_path):
 
 @pytest.mark.parametrize("kind", reader.GENERATORS)
 def test_no_file_crashes_the_reader_or_is_misread(kind):
-    assert faults(reader.GENERATORS[kind], reader.attempt, 20 if kind == "large" else 100, seed=0) == {}
+    assert faults(reader.GENERATORS[kind], reader.attempt, 150, seed=0) == {}

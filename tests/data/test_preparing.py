@@ -155,7 +155,7 @@ def test_a_row_of_totals_is_not_taken_for_a_case(tmp_path, last):
 
 @pytest.mark.parametrize(
     ("text", "rows"),
-    [("where g != Total", 2), ("H1: Total > a", 3), ("factor g = a, b, Total", 3), ("estimates", 3)],
+    [("where g != Total", 2), ("H1: Total > a", 3), ("factor g = a, b, Total", 3)],
 )
 def test_the_hyp_file_settles_what_a_total_is(tmp_path, text, rows):
     (tmp_path / "f").write_text("g,y\na,1\nb,2\nTotal,3\n")
@@ -167,3 +167,8 @@ def test_a_level_called_total_or_mean_that_sums_up_nothing_is_a_level(tmp_path):
         "surgery,tone,y\npartial,kind,1\ntotal,kind,2\npartial,kind,4\ntotal,mean,9\n"
     )
     assert prepared("model y ~ surgery", tmp_path / "f").rows == 4
+
+
+def test_a_total_effect_is_an_estimate(tmp_path):
+    (tmp_path / "f").write_text("name,estimate,se\ndirect,1,1\nindirect,2,1\ntotal,3,1\n")
+    assert prepared("estimates", tmp_path / "f").rows == 3
