@@ -101,10 +101,8 @@ def _estimates(result: Any) -> tuple[list[str], FloatArray, FloatArray]:
     covariance = np.atleast_2d(np.asarray(table, dtype=float))
     names = _parameter_names(result)
     if values.ndim == 2:  # an equation a category
-        labels = getattr(
-            table, "index", [(column + 1, "") for column in range(values.shape[1]) for _ in names]
-        )
-        names = [f"{label[0]} ~ {name}" for label, name in zip(labels, names * values.shape[1], strict=True)]
+        categories = list(getattr(result.model, "_ynames_map", {}).values())[1:]  # the first is the reference
+        names = [f"{category} ~ {name}" for category in categories for name in names]
         values = values.ravel(order="F")
     count = len(values)
     if len(names) < count or len(covariance) < count:

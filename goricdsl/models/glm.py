@@ -85,6 +85,8 @@ class GeneralizedLinearModel(RegressionModel):
 
     def __init__(self, regression: Regression) -> None:
         self.response = read_response(regression)
+        if self.response.covariate is not None and self.response.covariate.adapts:
+            regression.options.refuse("link", "is not needed for a linear model")
         super().__init__(regression.design(regression.formula.fixed), regression.outcome_names())
         self.span, self.dropped, self.offset = (
             regression.statement.span,

@@ -22,7 +22,7 @@ def failure(status: Status, design: Design, response: Response, loose: list[str]
         hint = f"Leave out a predictor, or add data. {_PRIOR}"
         return FitError(f"separation: {cause}, so no finite estimate exists", span, hint)
     usual = "log" if response.family_name == "gamma" else response.family.links[0]
-    hint = "Look for extreme values in the data, or use fewer terms."
+    hint = "Look for extreme values, or use fewer terms. An exposure is written `offset(log(exposure))`."
     if response.link_name != usual:
         hint = f"Try `link = {usual}`, under which every coefficient gives a possible mean."
     if status == Status.AT_BOUND:

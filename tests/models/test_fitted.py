@@ -68,6 +68,13 @@ def test_a_fit_gives_the_weights_of_the_same_model_statement(data):
         assert comparison(hypothesis, fit, small_sample=True)["H"].weight == pytest.approx(ours["H"].weight)
 
 
+def test_a_multinomial_equation_is_named_after_its_category(data):
+    y, design = 10 * data.pick + 10, sm.add_constant(data[["x"]].rename(columns={"x": "x1"}))
+    for fit in (sm.MNLogit(y, design).fit(disp=False), sm.MNLogit(y.values, design.values).fit(disp=False)):
+        (last,) = quantities("H: `30 ~ x1` > 0", fit).values()
+        assert last.estimate == np.asarray(fit.params)[1, 1]
+
+
 def test_fits_can_be_studies(data):
     fits = {"first": smf.ols("y ~ x", data[:60]).fit(), "second": smf.ols("y ~ x", data[60:]).fit()}
     assert [(each.name, each.n) for each in goricdsl.evaluate("H: x > 0", fits).studies] == [

@@ -90,6 +90,13 @@ def test_trials_give_the_fit_of_one_row_a_trial(data):
     assert_allclose(grouped, estimated("hit ~ g + x with family = binomial", long), atol=1e-7)
 
 
+@pytest.mark.parametrize("weight", [1e-12, 1e9])
+def test_one_weight_for_all_rows_changes_only_the_errors(data, weight):
+    plain = estimated("hit ~ g + x with family = binomial", data)
+    weighted = estimated("hit ~ g + x with family = binomial, weights = w", data.assign(w=weight))
+    assert_allclose(weighted, plain * [[1], [weight**-0.5]], rtol=1e-6)
+
+
 def test_success_is_the_last_level_unless_it_is_named(data):
     worded = data.assign(said=np.where(data.hit, "yes", "no"))
     plain, model = (

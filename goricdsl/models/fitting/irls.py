@@ -7,6 +7,7 @@ themselves is a batch of one.
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
 
@@ -46,6 +47,11 @@ class Problem:
     weights: FloatArray  # (resamples, rows)
     offset: FloatArray  # (rows,), or (resamples, rows)
     theta: FloatArray  # (resamples, 1): the negative binomial's shape
+
+    @cached_property
+    def unit(self) -> FloatArray:
+        """What counts as the weight of one row, so that the tolerances hold for tiny weights too."""
+        return np.asarray(np.minimum(self.weights.mean(axis=1), 1))
 
     def take(self, resamples: IntArray | BoolArray) -> "Problem":
         return replace(
@@ -115,11 +121,17 @@ def solve(problem: Problem, start: FloatArray) -> Solution:
     status = np.full(count, Status.NOT_CONVERGED, dtype=np.intp)
     solution = Solution(coordinates, status, problem.theta, null)
     active, now = np.arange(count), predict(problem, coordinates)
+    low, high = problem.family.bounds
+    edge = _EDGE * max(problem.unit.max() / np.where(problem.weights > 0, problem.weights, np.inf).min(), 1)
     for iteration in range(MOST_ITERATIONS):
         step, length = _scoring_step(problem, now, null[active])
         if iteration > _PATIENCE and iteration % 2:
             step /= 4
-        verdict = _verdict(problem, now, null[active], small=length < _TOLERANCE)
+        small = (length < _TOLERANCE) & np.isfinite(now.deviance)
+        verdict = np.where(small, Status.CONVERGED, Status.NOT_CONVERGED)
+        near = np.flatnonzero((now.mu.min(axis=1) < low + edge) | (now.mu.max(axis=1) > high - edge))
+        if near.size and not problem.family.has_dispersion:
+            verdict[near] = _at_edge(problem.take(near), now.mu[near], null[active[near]], verdict[near])
         status[active] = verdict
         done = verdict == Status.CONVERGED
         coordinates[active[done]] += step[done]
@@ -142,19 +154,22 @@ def _scoring_step(problem: Problem, now: Prediction, null: FloatArray) -> tuple[
     if observed := _OBSERVED.get((problem.family.name, problem.link.name)):
         gain *= observed(problem.y, now.mu, problem.theta)
     information = problem.designs.gram(gain * slope)
-    step = _solve(information + null * information.max(axis=(1, 2), keepdims=True), score)
+    if null.any():
+        information += null * information.max(axis=(1, 2), keepdims=True)
+    step = _solve(information, score)
     length = np.vecdot(step, score)
     if problem.family.has_dispersion:  # the second term lets an exact fit converge
-        length /= np.mean(precision * (residuals**2 + 1e-14 * now.mu**2), axis=1)
-    return step, length
+        return step, length / np.mean(precision * (residuals**2 + 1e-14 * now.mu**2), axis=1)
+    return step, length / problem.unit
 
 
 def _solve(information: FloatArray, score: FloatArray) -> FloatArray:
-    """Solve with a trace of damping, which keeps a run-off solvable and moves no maximum."""
-    usable = np.isfinite(information).all(axis=(1, 2), keepdims=True)
-    identity = np.eye(information.shape[-1])
-    damped = np.where(usable, information * (1 + 1e-13 * identity) + 1e-300 * identity, identity)
-    return np.where(usable, np.linalg.solve(damped, score[:, :, None]), np.nan)[:, :, 0]
+    """Solve in place with a trace of damping, which keeps a run-off solvable and moves no maximum."""
+    diagonal = np.arange(information.shape[-1])
+    broken = ~np.isfinite(np.trace(information, axis1=1, axis2=2))
+    information[broken] = 0
+    information[:, diagonal, diagonal] = information[:, diagonal, diagonal] * (1 + 1e-13) + 1e-300
+    return np.where(broken[:, None], np.nan, np.linalg.solve(information, score[:, :, None])[:, :, 0])
 
 
 def _descend(
@@ -178,7 +193,7 @@ def _descend(
 def settled_rows(problem: Problem, mu: FloatArray) -> BoolArray:
     """Return the rows whose outcome is at an end of its range (0, or all trials) and is fitted exactly."""
     at_end = np.isin(problem.y, problem.family.bounds)
-    misfit = np.abs(problem.y - mu) * np.minimum(problem.weights, 1)
+    misfit = np.abs(problem.y - mu) * np.minimum(problem.weights / problem.unit[:, None], 1)
     return at_end & (misfit < _EDGE) & (problem.weights > 0)
 
 
@@ -191,17 +206,10 @@ def open_directions(problem: Problem, settled: BoolArray) -> FloatArray:
     return null_projections(problem.designs.gram(np.where(settled, 0.0, problem.weights)))
 
 
-def _verdict(problem: Problem, now: Prediction, null: FloatArray, small: BoolArray) -> IntArray:
-    verdict = np.where(small & np.isfinite(now.deviance), Status.CONVERGED, Status.NOT_CONVERGED)
-    low, high = problem.family.bounds
-    edge = _EDGE / np.min(problem.weights, where=problem.weights > 0, initial=1.0)
-    near = np.flatnonzero((now.mu.min(axis=1) < low + edge) | (now.mu.max(axis=1) > high - edge))
-    if problem.family.has_dispersion or not near.size:
-        return verdict
-    part = problem.take(near)
-    settled = settled_rows(part, now.mu[near])
+def _at_edge(problem: Problem, mu: FloatArray, null: FloatArray, status: IntArray) -> IntArray:
+    """Return the status of resamples in which a mean is near an end of its range."""
+    settled = settled_rows(problem, mu)
     reachable = np.isfinite(problem.link.link(problem.y))  # an end that a finite predictor can reach
-    verdict[near[small[near] & np.any(settled & reachable, axis=1)]] = Status.AT_BOUND
-    lost = np.trace(open_directions(part, settled) - null[near], axis1=1, axis2=2)
-    verdict[near[lost > 0.5]] = Status.SEPARATED
-    return verdict
+    held = (status == Status.CONVERGED) & np.any(settled & reachable, axis=1)
+    lost = np.trace(open_directions(problem, settled) - null, axis1=1, axis2=2)
+    return np.where(lost > 0.5, Status.SEPARATED, np.where(held, Status.AT_BOUND, status))
