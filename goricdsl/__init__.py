@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from goricdsl.version import __version__
 
 if TYPE_CHECKING:
-    from goricdsl.api import evaluate
+    from goricdsl.api import check, combine, evaluate
     from goricdsl.errors import FitError, GoricError, InputError
     from goricdsl.models.estimates import Estimates
     from goricdsl.result import Result
@@ -21,6 +21,8 @@ __all__ = [
     "InputError",
     "Result",
     "__version__",
+    "check",
+    "combine",
     "evaluate",
 ]
 

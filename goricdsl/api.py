@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from goricdsl.analyses.request import Input, Request
+from goricdsl.check_results import CheckedComparison
 from goricdsl.errors import InputError
 from goricdsl.parallel import Workers
 from goricdsl.result import Result
@@ -27,6 +28,21 @@ def evaluate(hyp: Hyp, data: object = None, **settings: object) -> Result[Compar
     from goricdsl.analyses.evaluate import evaluate
 
     return Result(evaluate(make_request(hyp, data, settings)))
+
+
+def check(hyp: Hyp, data: object = None, **settings: object) -> Result[CheckedComparison]:
+    """List what can be named, the expanded restrictions, and how the hypotheses relate. Data are optional."""
+    from goricdsl.analyses.check import check
+
+    return Result(check(make_request(hyp, data, settings)))
+
+
+def combine(*sources: object, **settings: object) -> Result[ComparisonResult]:
+    """Combine results of `evaluate` (as objects, dicts or JSON files) or tables of published values."""
+    from goricdsl.analyses.combine import combine
+
+    flat = [item for source in sources for item in (source if isinstance(source, list | tuple) else [source])]
+    return Result(combine([item.to_dict() if isinstance(item, Result) else item for item in flat], settings))
 
 
 def make_request(hyp: Hyp, data: object, settings: Mapping[str, object]) -> Request:
@@ -59,9 +75,9 @@ def _inputs(data: object) -> tuple[Input, ...]:
         return ()
     if isinstance(data, list | tuple):
         return tuple(map(Input, data))
-    if type(data).__module__.partition(".")[0] not in ("arviz", "xarray") and isinstance(data, Mapping):
-        if data and not any(map(_is_column, data.values())):
-            return tuple(Input(source, str(name)) for name, source in data.items())
+    is_draws = type(data).__module__.partition(".")[0] in ("arviz", "xarray")
+    if isinstance(data, Mapping) and not is_draws and data and not any(map(_is_column, data.values())):
+        return tuple(Input(source, str(name)) for name, source in data.items())
     return (Input(data),)
 
 

@@ -5,6 +5,8 @@ from typing import Any, Generic, TypeVar
 
 from goricdsl.facts import Fact, Listing
 
+FORMAT = 1  # of the JSON output; analyses/stored.py reads it back
+
 Comparison = TypeVar("Comparison")
 
 
@@ -15,8 +17,8 @@ class QuantityResult:
     name: str
     estimate: float
     se: float
-    low: float
-    high: float
+    low: float | None = None
+    high: float | None = None
     scale: str = "raw"
 
 
@@ -45,6 +47,7 @@ class HypothesisResult:
     weight_se: float = 0.0
     approximate_penalty: bool = False
     violations: tuple[Violation, ...] = ()
+    equalities: int = 0  # how many its penalty counts, ranges included
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,6 +66,7 @@ class DataOrigin:
     file: str
     checksum: str | None  # SHA-256
     excluded: int = 0  # rows that `where` turned down
+    subset: str | None = None  # which rows `--by` gave the study
 
 
 @dataclass(frozen=True)
@@ -83,6 +87,34 @@ class StudyResult(Generic[Comparison]):
     notes: tuple[str, ...] = ()
     diagnostics: tuple[Fact, ...] = ()
     listings: tuple[Listing, ...] = ()
+    settings: dict[str, object] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class SynthesisRow:
+    """`cumulative` holds the weight after each study, and `leave_one_out` the weight without each."""
+
+    name: str
+    text: str
+    ic: float
+    weight: float
+    mean_weight: float
+    cumulative: tuple[float, ...]
+    leave_one_out: tuple[float, ...]
+    prior: float = 1.0
+
+
+@dataclass(frozen=True, slots=True)
+class Synthesis:
+    method: str
+    best: str
+    hypotheses: tuple[SynthesisRow, ...]
+    agreeing: int  # how many studies have the same winner
+    decisive: tuple[str, ...]  # the studies without which the winner is another
+    cautions: tuple[str, ...] = ()
+
+    def __getitem__(self, name: str) -> SynthesisRow:
+        return {hypothesis.name: hypothesis for hypothesis in self.hypotheses}[name]
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,9 @@ class Settings:
     vagueness: float = 2.0
     spans: Mapping[str, Span] = field(default_factory=dict, compare=False, repr=False)  # of those in the file
 
+    def as_dict(self) -> dict[str, object]:
+        return {name: getattr(self, name) for name in _VALUES}
+
 
 @dataclass(frozen=True, slots=True)
 class _Values:

@@ -6,9 +6,10 @@ import numpy as np
 
 from goricdsl.analyses.cautions import cautions, far_from_normal
 from goricdsl.analyses.estimates import describe_quantities, natural, violations
-from goricdsl.analyses.planning import naming
+from goricdsl.analyses.joining import joined
 from goricdsl.analyses.request import Request
-from goricdsl.analyses.study import Study, prepare_studies
+from goricdsl.analyses.study import Study, for_each_study, prepare_studies, require_combinable
+from goricdsl.analyses.synthesis import synthesize
 from goricdsl.arrays import FloatArray
 from goricdsl.criteria.likelihood import GaussianLikelihood, Likelihood
 from goricdsl.criteria.monte_carlo import batch_criteria, jackknife_se
@@ -23,13 +24,10 @@ from goricdsl.settings import Settings
 
 def evaluate(request: Request) -> Analysis[ComparisonResult]:
     studies = prepare_studies(request)
-    results = request.workers.map(_evaluate_named, len(studies) > 1, studies, "Studies")
-    return Analysis("evaluate", studies[0].settings.seed, tuple(results), (), request.program.source.text)
-
-
-def _evaluate_named(is_one_of_many: bool, study: Study) -> StudyResult[ComparisonResult]:
-    with naming(study.name if is_one_of_many else None):
-        return evaluate_study(study)
+    require_combinable(studies)
+    results, settings = joined(for_each_study(evaluate_study, studies, request.workers)), studies[0].settings
+    synthesis = synthesize(results, settings.synthesis)
+    return Analysis("evaluate", settings.seed, results, synthesis, request.program.source.text)
 
 
 def evaluate_study(study: Study) -> StudyResult[ComparisonResult]:
@@ -73,6 +71,7 @@ def weigh(
             weight_se=float(errors[index]),
             approximate_penalty=len(regions[index if contender.region.cones else 0].cones) > 1,
             violations=violations(contender.hypothesis, contest) if contender.hypothesis else (),
+            equalities=s.levels.equalities if contender.hypothesis else 0,
         )
         for index, (contender, s) in enumerate(zip(contenders, scores, strict=True))
     ]

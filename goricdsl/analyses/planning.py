@@ -4,12 +4,13 @@ import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from goricdsl.analyses.request import Input, Request
 from goricdsl.data import Frame, prepare, read, read_options
 from goricdsl.errors import GoricError, InputError, counted, listed
+from goricdsl.facts import Diagnostics
 from goricdsl.models.base import Model
 from goricdsl.models.build import adopt_model
 from goricdsl.options import Options
@@ -32,7 +33,8 @@ class Plan:
     settings: Settings
     data: Frame | Model
     weight: float = 1.0
-    warnings: tuple[str, ...] = ()
+    subset: str | None = None
+    diagnostics: Diagnostics = field(default_factory=Diagnostics)
 
 
 @dataclass(frozen=True)
@@ -159,7 +161,8 @@ def _load(source: _Source, request: Request) -> Plan:
     elif script.model is None:
         raise InputError(f"{request.program.source.name} does not say what the data are", hint=_STATEMENTS)
     else:
-        data = prepare(read(source.source, options), script.preparation, request.program.words)
+        data = source.source if isinstance(source.source, Frame) else read(source.source, options)
+        data = prepare(data, script.preparation, request.program.words)
     return Plan(source.name, script, settings, data, source.weight)
 
 
@@ -167,13 +170,18 @@ def _split(plan: Plan, column: str) -> list[Plan]:
     if not isinstance(plan.data, Frame):
         raise InputError("`--by` needs a table of data")
     groups = plan.data.column(column)
-    warnings = groups.factor().warnings
+    warnings, notes = tuple(groups.factor().warnings), []
     if lost := int(groups.missing.sum()):
-        warnings += (f"{counted(lost, 'row')} without a value of {groups.name} are in no study.",)
+        warnings += (f"Without a value of {groups.name}, and so in no study: {counted(lost, 'row')}.",)
+    if excluded := plan.data.excluded + plan.data.undecided:
+        notes.append(f"`where` left out {counted(excluded, 'row')} before the file was split.")
     parts = plan.data.split(column)
     if not parts:
         raise InputError(f"no row of {plan.data.name} has a value of {groups.name}")
+    common = replace(plan, diagnostics=Diagnostics((), warnings, tuple(notes)))
     return [
-        replace(plan, name=name, data=replace(frame, excluded=0, undecided=0), warnings=warnings)
+        replace(
+            common, name=name, data=replace(frame, excluded=0, undecided=0), subset=f"{groups.name} = {name}"
+        )
         for name, frame in parts.items()
     ]

@@ -1,9 +1,10 @@
-"""A study made ready: its model built, its hypotheses expanded and its backend chosen. Every command starts here."""
+"""A study made ready: model built, hypotheses expanded, backend chosen. Every command starts here."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
+from goricdsl.analyses.joining import Priors, require_same_hypotheses
 from goricdsl.analyses.planning import Plan, naming, plan_studies
 from goricdsl.analyses.request import Request
 from goricdsl.backend import Backend, FitOptions
@@ -40,6 +41,7 @@ class Study:
     model: Model
     expander: Expander
     comparisons: tuple[Comparison, ...]
+    priors: Priors  # of the contenders, as far as the text shows them
     backend_name: str
     options: FitOptions
     diagnostics: Diagnostics
@@ -85,10 +87,13 @@ class Study:
             statement=one_line(statement.span.text, "; " if statement.kind == "sem" else " ")
             if statement
             else "",
-            data=DataOrigin(data.name, data.checksum, data.excluded) if isinstance(data, Frame) else None,
+            data=DataOrigin(data.name, data.checksum, data.excluded, self.plan.subset)
+            if isinstance(data, Frame)
+            else None,
             notes=tuple(dict.fromkeys(diagnostics.notes)),
             diagnostics=tuple(dict.fromkeys(diagnostics.facts)),
             listings=self.model.listings(),
+            settings=self.settings.as_dict() | {"backend": self.backend_name},
         )
 
 
@@ -108,6 +113,29 @@ def prepare_studies(request: Request, needs_hypotheses: bool = True) -> list[Stu
     return studies
 
 
+def require_combinable(studies: Sequence[Study]) -> None:
+    """Refuse, before any fit, studies that could not be combined afterwards."""
+    require_same_hypotheses({study.name: study.priors for study in studies})
+    for study in studies:
+        if study.settings.synthesis != studies[0].settings.synthesis:
+            span = study.settings.spans.get("synthesis") or studies[0].settings.spans.get("synthesis")
+            raise InputError(
+                "`synthesis` differs between studies", span, "Set it outside the `study` blocks."
+            )
+
+
+def for_each_study(
+    work: Callable[[Study], Outcome], studies: Sequence[Study], workers: Workers
+) -> list[Outcome]:
+    """Run a module-level function on every study. A failure names its study, and ends the whole run."""
+    return [work(studies[0])] if len(studies) == 1 else workers.map(_named, work, studies, "Studies")
+
+
+def _named(work: Callable[[Study], Outcome], study: Study) -> Outcome:
+    with naming(study.name):
+        return work(study)
+
+
 def prepare_study(plan: Plan, request: Request, workers: Workers) -> Study:
     script, model = plan.script, plan.data
     if isinstance(model, Frame):
@@ -117,18 +145,27 @@ def prepare_study(plan: Plan, request: Request, workers: Workers) -> Study:
     comparisons = read_comparisons(script, expander, plan.settings)
     quantities = tuple(dict.fromkeys(quantity for c in comparisons for quantity in c.quantities))
     model.verify(quantities)
-    for comparison in comparisons:
-        Contest.as_written(comparison)
+    contenders = [
+        {c.name: c.prior for c in Contest.as_written(comparison).contenders} for comparison in comparisons
+    ]
     priors = tuple(read_prior(prior, expander.evaluator) for prior in script.priors)
     name = plan.settings.backend or model.backends[0]
     options = FitOptions(plan.settings, workers, priors, request.save_draws, quantities)
     warnings = (
-        *plan.warnings,
         *expander.warnings,
         *_vet(load_backend(name, plan.settings.spans.get("backend")), name, model, options),
     )
     notes = plan.data.notes if isinstance(plan.data, Frame) else ()
-    return Study(plan, model, expander, comparisons, name, options, Diagnostics((), warnings, notes))
+    return Study(
+        plan,
+        model,
+        expander,
+        comparisons,
+        contenders,
+        name,
+        options,
+        plan.diagnostics + Diagnostics((), warnings, notes),
+    )
 
 
 def _vet(backend: Backend, name: str, model: Model, options: FitOptions) -> list[str]:

@@ -9,6 +9,7 @@ from goricdsl.cli import flags
 # Each is the function of the same name in the module of the same name, in goricdsl.analyses
 ANALYSES = {
     "evaluate": "Weigh the hypotheses with the GORIC or GORICA.",
+    "check": "List what can be named, the expanded restrictions, and how the hypotheses relate.",
 }
 
 

@@ -22,9 +22,9 @@ def share(value: float | None) -> Number:
     return Number(value, "<0.001" if value < 0.0005 else ">0.999" if 0.9995 <= value < 1 else f"{value:.3f}")
 
 
-def measured(value: float, decimals: int) -> Number:
+def measured(value: float | None, decimals: int) -> Number:
     """An estimate, with decimals from `decimals_for`."""
-    return fixed(value, decimals) if decimals <= 7 else Number(value, f"{value:z.3e}")
+    return fixed(value, decimals) if decimals <= 7 or value is None else Number(value, f"{value:z.3e}")
 
 
 def decimals_for(errors: Iterable[float]) -> int:

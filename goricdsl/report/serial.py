@@ -8,10 +8,8 @@ from typing import Any
 import numpy as np
 
 from goricdsl.facts import Fact
-from goricdsl.results import Analysis
+from goricdsl.results import FORMAT, Analysis
 from goricdsl.version import __version__
-
-FORMAT = 1
 
 
 def to_dict(analysis: Analysis[Any]) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from goricdsl.report.compose.study import account, estimates, warnings
 from goricdsl.report.compose.support import conclusion, ratios
+from goricdsl.report.compose.synthesis import summary
 from goricdsl.report.document import Bar, Block, Cell, Heading, Number, Pairs, Paragraph, Table
 from goricdsl.report.figures import fixed, share
 from goricdsl.results import Analysis, ComparisonResult, HypothesisResult, StudyResult
@@ -13,8 +14,11 @@ _MOST_VIOLATIONS = 4
 
 
 def compose(analysis: Analysis[ComparisonResult], details: bool) -> Iterator[Block]:
-    for study in analysis.studies:
-        yield from study_report(study)
+    if details or not analysis.synthesis:
+        for study in analysis.studies:
+            yield from study_report(study)
+    if analysis.synthesis:
+        yield from summary(analysis)
 
 
 def study_report(study: StudyResult[ComparisonResult]) -> Iterator[Block]:

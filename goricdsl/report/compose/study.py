@@ -21,7 +21,7 @@ def account(study: StudyResult[Any]) -> Iterator[Block]:
         if study.data and study.data.excluded
         else []
     )
-    source = [study.data.file] if study.data else []
+    source = [study.data.file, *filter(None, [study.data.subset])] if study.data else []
     method = [study.criterion.upper()] if study.criterion else []
     method += [f"{study.backend} backend"] if study.backend else []
     items = [
@@ -68,3 +68,16 @@ def estimates(quantities: Sequence[QuantityResult]) -> Iterator[Block]:
 
 def warnings(texts: Sequence[str]) -> Iterator[Block]:
     return (Paragraph(text, "warning") for text in texts)
+
+
+def pooled_messages(studies: Sequence[StudyResult[Any]]) -> Iterator[Block]:
+    """Yield the notes and warnings of several studies, each text once, with the studies that it is about."""
+    messages: dict[tuple[str, bool], list[str]] = {}
+    for is_warning in (False, True):
+        for study in studies:
+            for text in study.warnings if is_warning else study.notes:
+                messages.setdefault((text, is_warning), []).append(study.name)
+    for (text, is_warning), names in messages.items():
+        is_general = len(names) == len(studies) or (len(names) == 1 and f" {names[0]} " in text)
+        prefix = "" if is_general else f"In {listed(names, most=6)}: "
+        yield Paragraph(prefix + text, "warning" if is_warning else "note")

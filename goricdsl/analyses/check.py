@@ -1,0 +1,120 @@
+"""`check`: what can be named, what the hypotheses expand to, and how they relate. Nothing is sampled."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import combinations, islice, product
+
+from goricdsl.analyses.request import Request
+from goricdsl.analyses.study import Study, for_each_study, prepare_studies
+from goricdsl.check_results import CheckedComparison, Expansion, Relation
+from goricdsl.cones import simplify
+from goricdsl.data import read_options
+from goricdsl.errors import FitError
+from goricdsl.facts import Diagnostics, Listing
+from goricdsl.hypotheses.comparisons import read_comparisons
+from goricdsl.hypotheses.expansion import Expander, one_line
+from goricdsl.hypotheses.priors import read_prior
+from goricdsl.hypotheses.regions import Contender, Contest
+from goricdsl.models.unseen import UnseenVocabulary
+from goricdsl.results import Analysis, StudyResult
+from goricdsl.script import Script
+from goricdsl.settings import read_settings
+
+_QUICK_BACKENDS = ("ml", "normal", "draws")
+_MOST_PAIRS = 1_000  # of hypotheses, and of the pieces of two of them
+
+
+def check(request: Request) -> Analysis[CheckedComparison]:
+    script = Script.of(request.program.statements)
+    if request.files():
+        results = for_each_study(
+            _with_data, prepare_studies(request, needs_hypotheses=False), request.workers
+        )
+    else:
+        blocks = {
+            name: script.overridden_by(Script.of(study.statements)) for name, study in script.studies.items()
+        }
+        results = [
+            _text_alone(name, own, request)
+            for name, own in (blocks or {request.program.source.name: script}).items()
+        ]
+    seed = read_settings(script.settings.values(), request.overrides).seed
+    return Analysis("check", seed, tuple(results), (), request.program.source.text)
+
+
+def _with_data(study: Study) -> StudyResult[CheckedComparison]:
+    """A quick fit shows which quantities determine each other, as probabilities that sum to one do."""
+    contests = [Contest.as_written(comparison) for comparison in study.comparisons]
+    diagnostics = sum((contest.diagnostics for contest in contests), Diagnostics())
+    quick = [name for name in (study.backend_name, *study.model.backends) if name in _QUICK_BACKENDS]
+    try:
+        if quick:
+            fitted = replace(study, backend_name=quick[0]).fit()
+            contests, diagnostics = [contest for contest, _ in fitted.contests], fitted.diagnostics
+    except FitError as error:
+        diagnostics += Diagnostics(warnings=(f"A trial fit by {quick[0]} failed: {error.message}.",))
+    result = study.result(None, [_checked(contest) for contest in contests], diagnostics)
+    names = (
+        Listing(g.title, ("name",), tuple((name,) for name in g.names))
+        for g in study.model.vocabulary.listing()
+    )
+    return replace(result, listings=(*result.listings, *names))
+
+
+def _text_alone(name: str, script: Script, request: Request) -> StudyResult[CheckedComparison]:
+    settings = read_settings(script.settings.values(), request.overrides)
+    read_options(script.data_file.options if script.data_file else ())
+    expander = Expander(
+        script.hypotheses, script.definitions(), UnseenVocabulary(script.preparation, script.hypotheses)
+    )
+    contests = [Contest.as_written(comparison) for comparison in read_comparisons(script, expander, settings)]
+    for prior in script.priors:
+        read_prior(prior, expander.evaluator)
+    warnings = (
+        *expander.warnings,
+        *(warning for contest in contests for warning in contest.diagnostics.warnings),
+    )
+    return StudyResult(
+        name,
+        None,
+        0,
+        None,
+        None,
+        tuple(dict.fromkeys(warnings)),
+        tuple(map(_checked, contests)),
+        statement=one_line(script.model.span.text) if script.model else "",
+        notes=("No data are given, so names are not checked, and each spelling counts as its own quantity.",),
+    )
+
+
+def _checked(contest: Contest) -> CheckedComparison:
+    expansions = tuple(
+        Expansion(
+            c.name, c.text, tuple(dict.fromkeys(map(str, c.hypothesis.restrictions))) if c.hypothesis else ()
+        )
+        for c in contest.contenders
+    )
+    return CheckedComparison(
+        expansions, tuple(_relations(contest, [c for c in contest.contenders if c.hypothesis]))
+    )
+
+
+def _relations(contest: Contest, contenders: Sequence[Contender]) -> Iterator[Relation]:
+    for first, second in islice(combinations(contenders, 2), _MOST_PAIRS):
+        if len(first.region.pieces) * len(second.region.pieces) > _MOST_PAIRS:
+            continue
+        inside, outside = (
+            contest.covers(second.region, first.region),
+            contest.covers(first.region, second.region),
+        )
+        if inside or outside:
+            small, big = (first, second) if inside else (second, first)
+            yield Relation(small.name, big.name, "same" if inside and outside else "within")
+            continue
+        scales = contest.space.se[contest.space.free]
+        shared = [
+            simplify(a.intersect(b), scales) for a, b in product(first.region.pieces, second.region.pieces)
+        ]
+        met = [part for part in shared if not part.empty]
+        kind = "disjoint" if not met else "touch" if all(len(part.forced) for part in met) else "overlap"
+        yield Relation(first.name, second.name, kind)

@@ -1,0 +1,122 @@
+"""Reads a table of published values, a row a hypothesis and study, as the results of studies."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from goricdsl.arrays import FloatArray
+from goricdsl.criteria.weights import ic_weights, winner
+from goricdsl.data import Frame
+from goricdsl.errors import InputError
+from goricdsl.results import ComparisonResult, HypothesisResult, StudyResult
+
+_FORM = "The table needs the columns study and hypothesis, and then loglik and penalty, or ic, or weight."
+_CRITERIA = ("ic", "goric", "gorica", "goricc", "goricac")
+_OVERALL = "(synthesis)"  # how our own CSV output labels the rows that are no study
+
+
+def read_published(frame: Frame) -> list[StudyResult[ComparisonResult]]:
+    frame = frame.take(np.array([name != _OVERALL for name in _labels(frame, "study")]))
+    comparisons = _labels(frame, "comparison") if frame.find("comparison") else [""] * frame.rows
+    layout: dict[str, dict[str, dict[str, int]]] = defaultdict(lambda: defaultdict(dict))
+    for row, (study, name) in enumerate(
+        zip(_labels(frame, "study"), _labels(frame, "hypothesis"), strict=True)
+    ):
+        if layout[study][comparisons[row]].setdefault(name, row) != row:
+            raise InputError(
+                f"{frame.place(row)}: study {study} has {name} a second time", hint="Keep one row."
+            )
+    if not layout:
+        raise InputError(f"{frame.name} has no studies", hint=_FORM)
+    columns = {
+        name: _numbers(frame, name) for name in ("loglik", "penalty", "weight", "prior", "n", "study_weight")
+    }
+    columns["ic"] = _numbers(frame, next((name for name in _CRITERIA if frame.find(name)), "ic"))
+    order = list(dict.fromkeys(comparisons))
+    return [
+        _study(name, [own[key] for key in order if key in own], columns, frame)
+        for name, own in layout.items()
+    ]
+
+
+def _labels(frame: Frame, name: str) -> list[str]:
+    column = frame.find(name)
+    if column is None:
+        raise InputError(f"{frame.name} has no column `{name}`", hint=_FORM)
+    texts = column.texts()
+    for row in (row for row, text in enumerate(texts) if not text):
+        raise InputError(f"{frame.place(row)}: the {name} is missing", hint="Fill it in on every row.")
+    return [text or "" for text in texts]
+
+
+def _numbers(frame: Frame, name: str) -> FloatArray:
+    column = frame.find(name)
+    values = np.full(frame.rows, np.nan) if column is None else column.numbers()
+    is_signed = name not in ("penalty", "weight", "prior", "n", "study_weight")
+    is_low = (values < 0) | ((values == 0) & (name not in ("penalty", "weight")))
+    for row in np.flatnonzero((np.abs(values) > 1e100) | (is_low & (not is_signed)))[:1]:
+        raise InputError(f"{frame.place(int(row))}: {name} cannot be {values[row]:g}")
+    return values
+
+
+def _study(
+    name: str, comparisons: Sequence[Mapping[str, int]], columns: Mapping[str, FloatArray], frame: Frame
+) -> StudyResult[ComparisonResult]:
+    first = next(iter(comparisons[0].values()))
+    n, weight = columns["n"][first], columns["study_weight"][first]
+    results = tuple(_comparison(rows, columns, frame) for rows in comparisons)
+    return StudyResult(
+        name,
+        None if math.isnan(n) else round(n),
+        0,
+        None,
+        None,
+        (),
+        results,
+        1.0 if math.isnan(weight) else float(weight),
+        "published",
+    )
+
+
+def _comparison(rows: Mapping[str, int], columns: Mapping[str, FloatArray], frame: Frame) -> ComparisonResult:
+    at = list(rows.values())
+    loglik, penalty, ic, weight = (columns[name][at] for name in ("loglik", "penalty", "ic", "weight"))
+    priors = np.nan_to_num(columns["prior"][at], nan=1.0)
+    has_parts = not np.isnan(loglik + penalty).any()
+    if has_parts:
+        for index in np.flatnonzero(np.abs(ic - 2 * (penalty - loglik)) > 0.5)[:1]:
+            raise InputError(
+                f"{frame.place(at[index])}: the criterion is not -2 loglik + 2 penalty",
+                hint="Check these figures.",
+            )
+        ic = 2 * (penalty - loglik)
+    elif np.isnan(ic).any():
+        for index in np.flatnonzero(np.isnan(weight))[:1]:
+            raise InputError(
+                f"{frame.place(at[index])}: this row lacks a value that its study needs", hint=_FORM
+            )
+        for index in np.flatnonzero(weight == 0)[:1]:
+            hint = "A weight that was rounded to 0 would overrule every other study. Give more digits, or ic."
+            raise InputError(f"{frame.place(at[index])}: the weight is 0", hint=hint)
+        if min(abs(weight.sum() / whole - 1) for whole in (1, 100)) > 0.05 and weight.max() > 1:
+            raise InputError(f"{frame.place(at[0])}: a weight is a share between 0 and 1", hint=_FORM)
+        ic = -2 * np.log(weight / priors)
+    weights = ic_weights(ic, priors)
+    fits = ic_weights(-2 * loglik, priors) if has_parts else loglik
+    hypotheses = tuple(
+        HypothesisResult(
+            name=name,
+            text="",
+            loglik=float(loglik[index]) if has_parts else None,
+            penalty=float(penalty[index]) if has_parts else None,
+            penalty_se=0.0,
+            ic=float(ic[index]),
+            weight=float(weights[index]),
+            loglik_weight=float(fits[index]) if has_parts else None,
+            prior=float(priors[index]),
+        )
+        for index, name in enumerate(rows)
+    )
+    return ComparisonResult(hypotheses[winner(weights)].name, (), hypotheses)

@@ -1,0 +1,103 @@
+"""`init`: a commented first .hyp file for a data set, tried before it is handed over."""
+
+import os
+import textwrap
+from collections.abc import Iterator
+from pathlib import Path
+
+from goricdsl.analyses.request import Input, Request
+from goricdsl.analyses.starter.guesses import Guess, guesses
+from goricdsl.analyses.study import prepare_studies
+from goricdsl.data import Frame, read
+from goricdsl.errors import GoricError, InputError, listed
+from goricdsl_grammar import parse, spell
+
+_MOST_TRIES = 8
+
+
+def starter(
+    data: object,
+    folder: Path,
+    outcome: str | None = None,
+    group: str | None = None,
+    observed_order: bool = False,
+) -> str:
+    """Return the text of a file that is to be saved in `folder`."""
+    frame = read(data)
+    failure: GoricError | None = None
+    for _, guess in zip(range(_MOST_TRIES), guesses(frame, outcome, group), strict=False):
+        try:
+            values = _estimates(guess, frame)
+        except GoricError as error:
+            failure = failure or error
+            continue
+        lines = (
+            _replication(guess, values, frame) if observed_order else _first_look(guess, data, folder, frame)
+        )
+        return "\n".join(lines) + "\n"
+    hint = "Choose the columns with `--outcome` and `--group`."
+    raise InputError(
+        f"no model suggests itself for {frame.name}" + (f": {failure.message}" if failure else ""), hint=hint
+    )
+
+
+def _estimates(guess: Guess, frame: Frame) -> list[float]:
+    """Fit the guess, and return the estimate of each of its quantities."""
+    text = "\n".join([*guess.statements, f"H: {', '.join(guess.quantities)}", "compare H vs none"])
+    (study,) = prepare_studies(Request(parse(text), Path(), (Input(frame),), overrides={"backend": "ml"}))
+    ((_, likelihood),) = study.fit().contests
+    return list(likelihood.space.estimate.tolist())
+
+
+def _first_look(guess: Guess, data: object, folder: Path, frame: Frame) -> Iterator[str]:
+    yield from _comment(
+        "A first draft, to be edited. Run it with `goricdsl evaluate`, and see all that can be named with `goricdsl check`."
+    )
+    yield from _comment(f"The columns are {listed([spell(name) for name in frame.names], most=40)}.")
+    if isinstance(data, str | os.PathLike) and os.fspath(data) != "-":
+        path = Path(
+            os.path.relpath(data, folder)
+            if Path(data).absolute().anchor == folder.absolute().anchor
+            else data
+        )
+        if not set(path.as_posix()) & set('"\n'):
+            yield from ("", f'data "{path.as_posix()}"')
+    yield from ("", *_comment(guess.remark), *guess.statements, "")
+    yield from _comment(
+        "These are placeholders. Write what your theory predicts, before you look at the estimates."
+    )
+    terms = [*guess.quantities, "0"][:2] if len(guess.quantities) == 1 else guess.quantities
+    yield from (f"H1: {' > '.join(terms)}", f"H0: {' = '.join(terms)}", "")
+    yield from _comment(
+        "Several hypotheses get the unconstrained as a safeguard. To weigh one against all else:"
+    )
+    yield "# compare H1 vs complement"
+
+
+def _replication(guess: Guess, values: list[float], frame: Frame) -> Iterator[str]:
+    yield from _comment(
+        f"The order observed in {frame.name}, as the hypothesis for its replications. It was read off "
+        "those data, so it must not be judged on that same study: there it fits by construction."
+    )
+    yield from ("#", "#   goricdsl evaluate THIS.hyp replication1.csv replication2.csv", "")
+    yield from (*_comment(guess.remark), *guess.statements, "")
+    pairs = [*zip(values, guess.quantities, strict=True), *([(0.0, "0")] if len(values) == 1 else [])]
+    ranks: list[list[tuple[float, str]]] = []
+    for value, name in sorted(pairs, key=lambda pair: -pair[0]):
+        if not ranks or ranks[-1][0][0] - value > 1e-11 * max(map(abs, values)):
+            ranks.append([])
+        ranks[-1].append((value, name))
+    yield from _comment(
+        f"Observed: {', '.join(f'{name} {value:.4g}' for value, name in zip(values, guess.quantities, strict=True))}."
+    )
+    sets = [
+        ", ".join(name for _, name in rank) if len(rank) == 1 else "{" + ", ".join(n for _, n in rank) + "}"
+        for rank in ranks
+    ]
+    yield "H1: " + (" > ".join(sets) if len(ranks) > 1 else " = ".join(name for _, name in ranks[0]))
+    yield "compare H1 vs complement"
+
+
+def _comment(text: str) -> list[str]:
+    """Names from the data stay inside the comment, whatever line ends they hold."""
+    return textwrap.wrap(" ".join(text.split()), 100, initial_indent="# ", subsequent_indent="# ")

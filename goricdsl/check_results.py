@@ -1,0 +1,25 @@
+"""What `check` returns for a comparison. The fields are the keys of the JSON output."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, slots=True)
+class Expansion:
+    name: str
+    text: str
+    restrictions: tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Relation:
+    """`kind` is same, within (the first lies within the second), overlap, touch or disjoint."""
+
+    first: str
+    second: str
+    kind: str
+
+
+@dataclass(frozen=True, slots=True)
+class CheckedComparison:
+    hypotheses: tuple[Expansion, ...]
+    relations: tuple[Relation, ...]

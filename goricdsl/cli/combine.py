@@ -1,0 +1,26 @@
+"""`goricdsl combine`."""
+
+from typing import Annotated
+
+from typer import Argument
+
+from goricdsl.cli import flags
+
+
+def combine(
+    files: Annotated[
+        list[str], Argument(help="JSON results, or tables of published values.", show_default=False)
+    ],
+    synthesis: flags.Synthesis = None,
+    assignments: flags.Set = None,
+    format: flags.Format = None,
+    output: flags.Output = None,
+    plot: flags.Plot = None,
+    details: flags.Details = False,
+) -> None:
+    """Combine earlier results, or published values, into one summary."""
+    from goricdsl.analyses.combine import combine
+    from goricdsl.cli.output import Destination
+
+    destination = Destination.checked(format, output, plot, details, files)
+    destination.deliver(combine(files, flags.overrides(assignments, synthesis=synthesis)))

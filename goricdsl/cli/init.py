@@ -1,0 +1,44 @@
+"""`goricdsl init`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from goricdsl.cli import flags
+
+
+def init(
+    data: Annotated[str, Argument(help="A data file.", show_default=False)],
+    outcome: Annotated[
+        str | None, Option(metavar="COLUMN", help="What is measured. Guessed by default.")
+    ] = None,
+    group: Annotated[
+        str | None, Option(metavar="COLUMN", help="What holds the groups. Guessed by default.")
+    ] = None,
+    observed_order: Annotated[
+        bool,
+        Option("--observed-order", help="Write the order in these data, as the hypothesis for replications."),
+    ] = False,
+    output: flags.Output = None,
+    force: Annotated[bool, Option("--force", help="Replace the --output file if it exists.")] = False,
+) -> None:
+    """Write a commented first .hyp file for a data set."""
+    from goricdsl.analyses.starter import starter
+    from goricdsl.errors import InputError
+    from goricdsl.files import check_destination, write_text
+
+    if output is not None:
+        check_destination(output, [data])
+        if output.is_file() and not force:
+            raise InputError(
+                f"{output} exists already", hint="Choose another name, or add `--force` to replace it."
+            )
+    text = starter(data, output.parent if output else Path(), outcome, group, observed_order)
+    if output is None:
+        sys.stdout.buffer.write(text.encode())
+    else:
+        write_text(output, text)
+    if observed_order:
+        print("This order must not be judged on the study that it was read from.", file=sys.stderr)

@@ -1,0 +1,91 @@
+"""The summary of several studies."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from goricdsl.errors import listed
+from goricdsl.report.compose.study import pooled_messages
+from goricdsl.report.compose.support import conclusion, ratios
+from goricdsl.report.document import Bar, Block, Cell, Heading, Number, Pairs, Paragraph, Table
+from goricdsl.report.figures import fixed, plain, share
+from goricdsl.results import Analysis, ComparisonResult, StudyResult, Synthesis
+
+_MOST_COLUMNS = 4
+_READINGS = {
+    "added": "Added evidence: support for holding in every study",
+    "equal": "Equal evidence: the summed fit, with the penalty of one study",
+    "average": "Average evidence: the support in a typical study",
+}
+
+Studies = Sequence[StudyResult[ComparisonResult]]
+
+
+def summary(analysis: Analysis[ComparisonResult]) -> Iterator[Block]:
+    studies = analysis.studies
+    yield Heading(f"Synthesis of {len(studies):,} studies")
+    for index, synthesis in enumerate(analysis.synthesis):
+        if len(analysis.synthesis) > 1:
+            yield Heading(f"Comparison {index + 1}", 2)
+        written = [
+            h for h in synthesis.hypotheses if h.text and h.name not in ("complement", "unconstrained")
+        ]
+        if written:
+            yield Pairs("Hypotheses", tuple((h.name, h.text) for h in written))
+        yield _by_study(studies, index, synthesis)
+        yield from _overall(synthesis, len(studies))
+    yield from pooled_messages(studies)
+
+
+def _by_study(studies: Studies, index: int, synthesis: Synthesis) -> Table:
+    leaders = {h.name for h in sorted(synthesis.hypotheses, key=lambda h: -h.mean_weight)[:_MOST_COLUMNS]}
+    names = [h.name for h in synthesis.hypotheses if h.name in leaders | {synthesis.best}]
+    columns: list[tuple[str, list[Cell]]] = [("Study", [study.name for study in studies])]
+    if any(study.n is not None for study in studies):
+        columns.append(("N", [plain(study.n) for study in studies]))
+    models = [
+        ", ".join(filter(None, (study.model.removesuffix(" model"), study.backend))) for study in studies
+    ]
+    footnotes = (
+        [f"Model of every study: {models[0]}."] if len(set(models)) == 1 and studies[0].backend else []
+    )
+    if len(set(models)) > 1:
+        columns.append(("Model", list(models)))
+    if any(study.weight != 1 for study in studies):
+        columns.append(("Counts", [Number(study.weight, f"{study.weight:.3g}") for study in studies]))
+    columns += [(name, [share(study.comparisons[index][name].weight) for study in studies]) for name in names]
+    columns.append(("Best", [study.comparisons[index].best for study in studies]))
+    if len(names) < len(synthesis.hypotheses):
+        footnotes.append("Only the hypotheses with the most support are shown.")
+    if dropped := sum(study.dropped for study in studies):
+        footnotes.append(f"Rows dropped for a missing value, in all: {dropped:,}.")
+    rows = tuple(zip(*(cells for _, cells in columns), strict=True))
+    return Table(
+        "Weights in each study", tuple(header for header, _ in columns), rows, footnotes=tuple(footnotes)
+    )
+
+
+def _overall(synthesis: Synthesis, studies: int) -> Iterator[Block]:
+    rows = tuple(
+        (h.name, fixed(h.ic), share(h.mean_weight), share(h.weight), Bar(h.weight))
+        for h in synthesis.hypotheses
+    )
+    best = [h.name for h in synthesis.hypotheses].index(synthesis.best)
+    priors = [f"{h.name} {h.prior:.3g}" for h in synthesis.hypotheses if h.prior != 1]
+    footnotes = (f"Prior weights, counted once: {listed(priors)}.",) if priors else ()
+    yield Table(
+        _READINGS[synthesis.method],
+        ("Hypothesis", "Criterion", "Mean weight", "Weight", ""),
+        rows,
+        best,
+        footnotes,
+    )
+    support = {h.name: math.log(h.prior) - h.ic / 2 for h in synthesis.hypotheses}
+    yield from ratios(support)
+    count = (
+        f"All {studies:,}" if synthesis.agreeing == studies else f"{synthesis.agreeing:,} of the {studies:,}"
+    )
+    agreement = f"{count} studies {'agrees' if synthesis.agreeing == 1 else 'agree'} on the winner."
+    yield Paragraph(f"{conclusion(support, synthesis.best)} {agreement}", "conclusion")
+    if synthesis.decisive:
+        yield Paragraph(f"Leaving out {listed(synthesis.decisive, 'or', most=6)} changes the winner.", "note")
+    yield from (Paragraph(caution, "note") for caution in synthesis.cautions)
