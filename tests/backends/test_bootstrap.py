@@ -9,6 +9,7 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from scipy.stats import norm
+from threadpoolctl import threadpool_limits
 
 from goricdsl import FitError, progress
 from goricdsl.data import read
@@ -162,6 +163,18 @@ def test_the_seed_decides_the_resamples(data):
         for seed in (1, 1, 2)
     )
     assert first == again != other
+
+
+def test_the_resamples_do_not_depend_on_the_threads_of_a_process():
+    rng = np.random.default_rng(3)
+    columns = {name: rng.normal(size=40_000) for name in "yxv"}
+    found = []
+    for threads in (1, 2):
+        with threadpool_limits(threads):
+            found.append(
+                quantities("model y ~ x + v\nH: x > v", columns, backend="bootstrap", draws=20)["x"].se
+            )
+    assert found[0] == found[1]
 
 
 @pytest.mark.slow
