@@ -62,7 +62,7 @@ class Linear(Function):
 
 @dataclass(frozen=True, slots=True)
 class Held(Function):
-    """A parameter that is a constant to the fit but changes between resamples, as the mean that `z` removes."""
+    """A parameter that is constant in the fit but not between resamples, as the mean that `z` removes."""
 
     index: int
 

@@ -29,7 +29,7 @@ def cautions(
             found += _about_ranges(contender, score, likelihood)
         if len(contender.region.cones) > 1:
             found.append(
-                f"The penalty of {contender.name} is approximate: it takes the signs of the best fit as given."
+                f"The penalty of {contender.name} is approximate: it takes the best fit's signs as given."
             )
     return tuple(found)
 
@@ -48,14 +48,14 @@ def _about_the_winner(
     if rows[best].violations and as_good:
         yield f"The estimates violate {name}. It wins by being simpler, not by fitting better."
     elif rows[best].violations:
-        yield f"The estimates violate {name}: it is only the best of these. Add `vs unconstrained` as a safeguard."
+        yield f"The estimates violate {name}: it is only the best of these. Weigh it `vs unconstrained` too."
     elif rivals[0] in as_good:
         yield f"{name} fits no better than {called(rows[rivals[0]].name)}. It wins by being simpler."
     wider = [i for i in as_good if contest.contenders[i].region.is_everything]
     if wider and not rows[best].violations:
         yield (
-            f"{name} fits perfectly, so its weight against {called(rows[wider[0]].name)} is at the cap that the "
-            "penalties set, and cannot grow with more data."
+            f"{name} fits perfectly, so its weight against {called(rows[wider[0]].name)} is at the cap "
+            "that the penalties set, and cannot grow with more data."
         )
 
 
@@ -75,7 +75,10 @@ def _about_ranges(contender: Contender, score: Score, likelihood: Likelihood) ->
     verdict = "does not lie inside them, so claim no equivalence"
     if (margins > critical_t(0.9, likelihood.residual_df)).all():
         verdict = "lies inside them, which does support equivalence"
-    yield f"Bounds on both sides in {contender.name} count as an equality, however wide they are. The 90% interval {verdict}."
+    yield (
+        f"Bounds on both sides in {contender.name} count as an equality, however wide they are. "
+        f"The 90% interval {verdict}."
+    )
 
 
 def far_from_normal(contest: Contest, likelihood: Likelihood) -> tuple[str, ...]:

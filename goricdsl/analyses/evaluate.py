@@ -96,6 +96,7 @@ def _close_calls(rows: Sequence[HypothesisResult], best: int, left_out: FloatArr
         remedy = max(errors, key=errors.__getitem__)
         if errors[remedy] > 1e-9 and lead < 2 * errors[remedy]:
             warnings.append(
-                f"{rows[best].name} leads {row.name} by less than the Monte Carlo error, so the winner could change. {remedy}."
+                f"{rows[best].name} leads {row.name} by less than the Monte Carlo error, "
+                f"so the winner could change. {remedy}."
             )
     return warnings

@@ -16,7 +16,8 @@ def require_same_hypotheses(studies: Mapping[str, Priors]) -> None:
     (first, expected), *others = studies.items()
     for study, found in others:
         if len(found) != len(expected):
-            message = f"study {first} has {counted(len(expected), 'comparison')}, and study {study} has {len(found)}"
+            number = counted(len(expected), "comparison")
+            message = f"study {first} has {number}, and study {study} has {len(found)}"
             raise InputError(message, hint="Studies are combined comparison by comparison.")
         for ours, theirs in zip(expected, found, strict=True):
             gaps = (
@@ -29,7 +30,7 @@ def require_same_hypotheses(studies: Mapping[str, Priors]) -> None:
                 )
                 raise InputError(", and ".join(lacking), hint=hint)
             for name in (name for name in ours if ours[name] != theirs[name]):
-                message = f"{name} has the prior weight {ours[name]:g} in study {first}, and {theirs[name]:g} in study {study}"
+                message = f"the prior weight of {name} differs between the studies {first} and {study}"
                 raise InputError(
                     message, hint="Prior weights enter once. Give them outside the `study` blocks."
                 )

@@ -97,7 +97,7 @@ def _declared(request: Request, script: Script) -> list[_Source]:
     ]
     spare = [name for name in given if name not in script.studies]
     if len(spare) > bool(homeless):
-        hint = f"The studies are {listed(list(script.studies))}. Name each file after its study, or add a `study` statement."
+        hint = f"The studies are {listed(list(script.studies))}. Name each file after its study."
         raise InputError(f"no `study` statement is called {listed(spare, 'or')}", hint=hint)
     given |= {name: given[spare[0]] for name in homeless if spare}
     sources = []

@@ -59,6 +59,6 @@ def _synthesis(studies: Studies, comparison: int, method: str) -> Synthesis:
 
 def _cautions(table: list[list[HypothesisResult]], method: str) -> Iterator[str]:
     if method == "equal" and any(row.equalities for rows in table for row in rows):
-        yield "With an equality among the hypotheses, `equal` synthesis favours the wider one as studies are added."
+        yield "Against an equality, `equal` synthesis favours the wider hypothesis as studies are added."
     if any(row.name == COMPLEMENT for row in table[0]):
         yield 'Across studies, the complement means "fails in every study", not "fails in at least one".'

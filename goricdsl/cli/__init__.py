@@ -1,4 +1,4 @@
-"""The `goricdsl` command: runs one of the commands, and turns whatever goes wrong into a message and a status."""
+"""The `goricdsl` command: whatever goes wrong in it becomes a message and an exit status."""
 
 import os
 import sys

@@ -8,7 +8,7 @@ _LARGE_DF = 500
 
 @cache
 def critical_t(level: float, df: float) -> float:
-    """Return the t that a central interval of this level reaches, for whole or infinite degrees of freedom."""
+    """Return how far a central interval of this level reaches. `df` is whole or infinite."""
     if _LARGE_DF < df < math.inf:  # Abramowitz and Stegun (1964), 26.7.5
         z = critical_t(level, math.inf)
         return z + (z**3 + z) / (4 * df) + (5 * z**5 + 16 * z**3 + 3 * z) / (96 * df**2)

@@ -55,7 +55,10 @@ class PenaltyRule:
         return Penalty(mean + constant, se)
 
     def complement(self, levels: Levels) -> Penalty:
-        """The complement loses the cone's q dimensions with the chance that no inequality binds (Vanbrabant et al. 2020)."""
+        """The complement loses the cone's q dimensions with the chance that no inequality binds.
+
+        Vanbrabant, Van Loey and Kuiper (2020).
+        """
         probabilities = np.zeros(len(self.dimensions))
         probabilities[-1] = 1 - levels.interior
         probabilities[-1 - levels.rank] += levels.interior
@@ -64,7 +67,7 @@ class PenaltyRule:
         return Penalty(float(probabilities @ values + constant), float(gap * levels.interior_se))
 
     def _linearized(self, probabilities: FloatArray) -> tuple[FloatArray, float]:
-        """Return values for each dimension and a constant: the penalty is the values' mean plus the constant."""
+        """Return a value for each dimension, and a constant. The penalty is their mean plus the constant."""
         j, n = self.dimensions, float(self.n)
         if self.correction == "false":
             return j, self.variance

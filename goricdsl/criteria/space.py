@@ -132,6 +132,6 @@ def _dependence(covariance: FloatArray, se: FloatArray) -> tuple[IntArray, Float
 
 
 def _tidy(values: FloatArray, scale: FloatArray) -> FloatArray:
-    """Round what is within noise of a simple fraction, so that a restriction which cancels does so exactly."""
+    """Round what is within noise of a simple fraction, so that restrictions cancel exactly."""
     simple = np.round(values * 2520) / 2520
     return np.where(np.abs(values - simple) <= 1e-11 * scale, simple, values)

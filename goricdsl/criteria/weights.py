@@ -6,7 +6,7 @@ from goricdsl.arrays import FloatArray
 
 
 def ic_weights(ic: FloatArray, priors: FloatArray | float = 1.0) -> FloatArray:
-    """Return each hypothesis's share of the support along the last axis: prior · exp(-ic / 2), summing to one.
+    """Return each hypothesis's share of the support on the last axis, ∝ prior · exp(-ic / 2).
 
     Kuiper (2012), after the Akaike weights of Burnham and Anderson (2002).
     """

@@ -65,7 +65,8 @@ def sign_patterns(
 def as_one_polyhedron(orthants: Sequence[Polyhedron], cones: Sequence[Polyhedron]) -> Polyhedron | None:
     """Return the union of each orthant's part of its cone if that is convex, as `abs(a) > abs(b), a > 0` is.
 
-    It is convex if it equals its envelope: the rows that hold on every piece (Bemporad, Fukuda and Torrisi 2001).
+    It is convex if it equals its envelope: the rows that hold on every piece
+    (Bemporad, Fukuda and Torrisi 2001).
     """
     if len(orthants) > _MOST_TO_MERGE:
         return None

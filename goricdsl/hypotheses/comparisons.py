@@ -9,6 +9,7 @@ from goricdsl.hypotheses.absolute import open_convex, sign_dependent
 from goricdsl.hypotheses.expansion import Expander, Hypothesis
 from goricdsl.hypotheses.forms import Restriction
 from goricdsl.hypotheses.matrices import holds_by_construction
+from goricdsl.hypotheses.ratios import rescale
 from goricdsl.quantities import Quantity
 from goricdsl.script import Script
 from goricdsl.settings import Settings
@@ -43,7 +44,7 @@ def read_comparisons(script: Script, expander: Expander, settings: Settings) -> 
 def _comparison(
     hypotheses: tuple[Hypothesis, ...], rival: str | None, priors: Mapping[str, float], settings: Settings
 ) -> Comparison:
-    diagnostics = Diagnostics()
+    hypotheses, diagnostics = rescale(hypotheses, settings.ratios)
     if rival == NONE and len(hypotheses) == 1:
         diagnostics += Diagnostics(
             warnings=(f"{hypotheses[0].name} has no rival, so its weight is 1 whatever the data.",)
@@ -93,7 +94,7 @@ def _prior(statement: syntax.PriorWeight, hypotheses: Mapping[str, Hypothesis], 
 
 
 def _reviewed(hypothesis: Hypothesis, warnings: dict[str, None]) -> Hypothesis:
-    """Drop the bounds that hold by construction, refuse those that cannot, and open convex absolute values."""
+    """Drop the bounds that hold by construction, refuse those that cannot, and open convex `abs`."""
     kept: list[Restriction] = []
     for restriction in hypothesis.restrictions:
         low, high = restriction.form.bounds()
@@ -116,6 +117,7 @@ def _unlike_slopes(restriction: Restriction) -> Iterator[str]:
     if len(units) > 1 and max(units) > _SIMILAR_SCALES * min(units):
         sizes = listed([f"{sd:.3g}" for sd in units], most=4)
         yield (
-            f"{restriction.span}: the slopes of {listed(list(slopes), most=4)} are compared, but these predictors are "
-            f"on different scales (SD {sizes}). Unless they share a unit, add `with standardize = true`."
+            f"{restriction.span}: the slopes of {listed(list(slopes), most=4)} are compared, "
+            f"but these predictors are on different scales (SD {sizes}). "
+            "Unless they share a unit, add `with standardize = true`."
         )

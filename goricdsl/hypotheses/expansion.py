@@ -97,7 +97,7 @@ class Expander:
 
     def _reference(self, name: str, node: Expression, body: _Body) -> None:
         if name in self.evaluator.lets or self.evaluator.vocabulary.lists(unparse(node)):
-            hint = f"It is a hypothesis and a quantity. Rename the hypothesis, or write `1 * {unparse(node)}` for the quantity."
+            hint = "It is a hypothesis and a quantity. Rename the hypothesis."
             raise InputError(f"`{name}` has two meanings", node.span, hint)
         other = self.hypothesis(name, node.span)
         self._count(
@@ -122,7 +122,7 @@ class Expander:
             return members
         if isinstance(node, syntax.Name) and (found := self.evaluator.vocabulary.levels(node.text)):
             return [syntax.Level(found[0], level, node.span) for level in found[1]]
-        hint = "Write a set such as `{a, b, c}`, or a factor of the model. A numeric column needs `factor` first."
+        hint = "Write a set such as `{a, b, c}`, or a factor of the model. Numbered groups need `factor`."
         raise InputError(f"`for` cannot run over {quoted(unparse(node))}", node.span, hint)
 
     def _chain(self, node: syntax.Chain, body: _Body) -> None:

@@ -140,7 +140,7 @@ class Evaluator:
         )
 
     def _lookup(self, node: Expression) -> list[Quantity]:
-        """Ask the model, and if it objects, ask again with the `let` names among the arguments written out."""
+        """Ask the model. If it objects, ask again with any `let` names among the arguments written out."""
         self._spend(1, node.span)
         try:
             quantity = self.vocabulary.find(node)
@@ -187,7 +187,10 @@ class Evaluator:
             self._calling.pop()
         quantity = forms[0].only_quantity if len(forms) == 1 and set(forms[0].terms.values()) == {1} else None
         if own is not None and own != quantity:
-            hint = f"It is `{unparse(let.body)}` by the `let` on line {let.span.line}, and the model's own `{own.name}`. Rename the `let`."
+            hint = (
+                f"It is `{unparse(let.body)}` by the `let` on line {let.span.line}, "
+                f"and the model's own `{own.name}`. Rename the `let`."
+            )
             raise InputError(f"`{name}` has two meanings", node.span, hint)
         return forms if quantity is None else [Form.of(replace(quantity, name=unparse(node), span=node.span))]
 

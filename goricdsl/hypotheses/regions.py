@@ -155,7 +155,9 @@ class Contest:
             ]
         if not pieces:
             hint = "Restrict something, as in `a > b`, or compare it with other hypotheses."
-            if len(self.space.constants):
+            if not hypothesis.restrictions and any(sign in hypothesis.text for sign in "<>≤≥"):
+                hint = "Its bounds hold by construction, whatever the data. Write a bound that could fail."
+            elif len(self.space.constants):
                 hint = "It only restricts a quantity that has no variance in these data."
             raise InputError(
                 f"{hypothesis.name} restricts nothing, so it has no complement", hypothesis.span, hint

@@ -104,7 +104,7 @@ class Model(ABC):
         raise InputError(f"{self.title} cannot be resampled, as there are no rows of data behind it")
 
     def focus(self, quantities: Sequence[Quantity], settings: Settings) -> Focus:
-        """Narrow the model to some quantities. A table pools and smooths its cells; others stay as they are."""
+        """Narrow the model to some quantities, as a table does by pooling and smoothing its cells."""
         return Focus(self, tuple(quantities))
 
     def verify(self, quantities: Sequence[Quantity]) -> None:  # noqa: B027

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -40,7 +41,7 @@ class EstimatesModel(Model):
     def __init__(
         self, names: Sequence[str], values: FloatArray, covariance: FloatArray, n: int | None, origin: str
     ) -> None:
-        """`origin` is what messages call the source. NaN in `covariance` is filled from the other triangle."""
+        """`origin` is what messages call the source. NaN in `covariance` is filled by symmetry."""
         for name, count in Counter(names).most_common(1):
             if count > 1:
                 raise InputError(
@@ -84,8 +85,9 @@ def adopt(source: object, statement: syntax.DataStatement | None) -> Model | Non
     if not isinstance(source, Estimates):
         return None
     try:
-        given, covariance = dict(source.values.items()), source.covariance
-        if hasattr(covariance, "loc") and set(map(str, covariance.index)) != set(map(str, range(len(given)))):  # type: ignore[union-attr]
+        given = dict(source.values.items())
+        covariance: Any = source.covariance
+        if hasattr(covariance, "loc") and list(covariance.index) != list(range(len(given))):
             covariance = covariance.loc[list(given), list(given)]
         values = np.array(list(given.values()), dtype=float)
         matrix = np.array(covariance, dtype=float, ndmin=2)
@@ -201,4 +203,4 @@ def checked_covariance(given: FloatArray, names: Sequence[str], origin: str) -> 
         raise refuse(
             "some combination of the estimates would have a negative variance", "Give it with more digits."
         )
-    return (matrix + matrix.T) / 2
+    return np.asarray((matrix + matrix.T) / 2)

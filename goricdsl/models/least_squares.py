@@ -1,4 +1,4 @@
-"""The statistics that a normal linear model's likelihood depends on, and the base of the models that have them."""
+"""The sufficient statistics of a normal linear model, and the base of the models that have them."""
 
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from goricdsl.arrays import FloatArray
 from goricdsl.errors import InputError, counted, listed
 from goricdsl.models.base import Estimate
 from goricdsl.models.regression.model import RegressionModel
-from goricdsl.models.regression.rank import Rank
+from goricdsl.models.regression.rank import Rank, triangle_of
 from goricdsl_grammar import Span
 
 
@@ -31,7 +31,7 @@ class LeastSquares:
         """Solve from the R of the QR factorization of [X Y]."""
         width, r = len(rank.lengths), len(rank.kept)
         if r < width:
-            triangle = np.linalg.qr(np.hstack([triangle[:, rank.kept], triangle[:, width:]]), mode="r")
+            triangle = triangle_of(np.hstack([triangle[:, rank.kept], triangle[:, width:]]))
         root = np.zeros((width, r))
         root[rank.kept] = np.linalg.inv(triangle[:r, :r])
         return cls((root @ triangle[:r, r:]).T, root, triangle[r:, r:].T @ triangle[r:, r:], n, log_ratios)
@@ -69,8 +69,9 @@ class NormalModel(RegressionModel):
     def _checked(self, fit: LeastSquares, totals: FloatArray) -> LeastSquares:
         """Refuse a fit that leaves no error to estimate. `totals` are the outcomes' sums of squares."""
         if fit.residual_df < len(totals):
-            message = f"{counted(fit.n, 'row')} cannot support {counted(fit.root.shape[1], 'coefficient')} and an error variance"
-            hint = "Use fewer terms or more rows. Is a column of identifiers, or of numbers read as text, in the formula?"
+            needs = f"{counted(fit.root.shape[1], 'coefficient')} and an error variance"
+            message = f"{counted(fit.n, 'row')} cannot support {needs}"
+            hint = "Use fewer terms or more rows. Is a column of identifiers in the formula?"
             raise InputError(message, self.span, hint)
         spread = np.sqrt(np.diag(fit.residual))
         for name, left, total in zip(self.outcome_names, spread, np.sqrt(totals), strict=True):

@@ -13,7 +13,7 @@ from goricdsl.models.regression.model import Regression, numeric_outcomes
 from goricdsl.models.regression.rank import Rank
 from goricdsl.models.resampling import LinearResampler
 from goricdsl.models.robust import read_robust
-from goricdsl.models.variances import unequal_variances, variance_groups, variance_ratios
+from goricdsl.models.variances import group_sums, unequal_variances, variance_groups, variance_ratios
 from goricdsl.quantities import Quantity
 from goricdsl.settings import Settings
 
@@ -54,8 +54,8 @@ class LinearModel(NormalModel):
         leverage = np.concatenate(
             [((self.design.matrix(rows) @ first.root) ** 2).sum(axis=1) for rows in blocks]
         )
-        squares = np.bincount(codes, known * self.residuals(first)[:, 0] ** 2)
-        ratios = variance_ratios(squares, np.bincount(codes, 1 - known * leverage), names, self.options)
+        squares = group_sums(codes, known * self.residuals(first)[:, 0] ** 2)
+        ratios = variance_ratios(squares, group_sums(codes, 1 - known * leverage), names, self.options)
         return np.asarray(known / ratios[codes])
 
     @cached_property
@@ -117,7 +117,5 @@ class LinearModel(NormalModel):
         return tuple(
             warning
             for name, codes in groups
-            for warning in unequal_variances(
-                name, np.bincount(codes).astype(float), np.bincount(codes, squares)
-            )
+            for warning in unequal_variances(name, group_sums(codes, 1.0), group_sums(codes, squares))
         )

@@ -11,7 +11,7 @@ from goricdsl.models.least_squares import LeastSquares, NormalModel
 from goricdsl.models.regression.design import Design
 from goricdsl.models.regression.formula import read_formula
 from goricdsl.models.regression.variables import Category, make_category
-from goricdsl.models.variances import unequal_variances, variance_groups, variance_ratios
+from goricdsl.models.variances import group_sums, unequal_variances, variance_groups, variance_ratios
 from goricdsl.options import Options
 from goricdsl_grammar import Span, syntax
 
@@ -44,8 +44,8 @@ class MeansModel(NormalModel):
         self.ratios: FloatArray | None = None  # each row's variance, under `variances`
         if groups := variance_groups(options, rows, self.design.categories):
             codes, labels = groups
-            freedom = np.bincount(codes, self.sizes - 1)
-            self.ratios = variance_ratios(np.bincount(codes, self.squares), freedom, labels, options)[codes]
+            freedom = group_sums(codes, self.sizes - 1)
+            self.ratios = variance_ratios(group_sums(codes, self.squares), freedom, labels, options)[codes]
 
     @cached_property
     def least_squares(self) -> LeastSquares:
@@ -99,7 +99,7 @@ def _refuse_repeats(frame: Frame, factors: tuple[Category, ...], span: Span) -> 
     for row in range(frame.rows):
         cell = tuple(factor.levels[factor.factor.codes[row]] for factor in factors)
         if cell in seen:
-            hint = "Name every column that tells the rows apart, as in `means sex * group`, or pick rows with `where`."
+            hint = "Name every column that tells the rows apart, as in `means sex * group`, or use `where`."
             raise InputError(
                 f"{frame.place(row)}: the group {', '.join(cell)} appears a second time", span, hint
             )

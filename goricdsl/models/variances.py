@@ -12,6 +12,10 @@ from goricdsl.options import Options
 from goricdsl_grammar import spell
 
 
+def group_sums(codes: IntArray, values: FloatArray | float) -> FloatArray:
+    return np.asarray(np.bincount(codes, np.broadcast_to(values, codes.shape)), dtype=float)
+
+
 def variance_groups(
     options: Options, frame: Frame, factors: Sequence[Category]
 ) -> tuple[IntArray, list[str]] | None:
@@ -58,6 +62,6 @@ def unequal_variances(factor: str, sizes: FloatArray, squares: FloatArray) -> tu
     if variances.max() <= 3 * variances.min() or sizes.max() <= 1.5 * sizes.min():
         return ()
     return (
-        f"The variances of the {factor} groups differ more than threefold and their sizes more than 1.5-fold, "
-        f"so the weights are off. Add `with variances = {spell(factor)}`.",
+        f"The variances of the {factor} groups differ more than threefold and their sizes more than "
+        f"1.5-fold, so the weights are off. Add `with variances = {spell(factor)}`.",
     )

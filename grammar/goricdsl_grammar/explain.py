@@ -1,7 +1,5 @@
 """Turns the parser's complaints into messages with the likely fix."""
 
-import re
-
 from lark import Token
 
 from goricdsl_grammar.errors import InputError
@@ -95,8 +93,8 @@ def _likely_fix(token: Token, expected: set[str], lines: Lines) -> str:
     statement = text[text.rfind("\n", 0, start) + 1 : start]
     if lines.open[-1].loops:
         return "`for` repeats all that stands before it, so only another `for` may follow. Use brackets."
-    if lines.open[-1].first not in _FORMS and re.fullmatch(r"\s*\S+\s*", statement) and token == "~":
-        return "The line before ends with an operator or a comma, and so goes on here."
+    if statement.strip().upper() in _FORMS.keys() - {lines.open[-1].first}:
+        return "The line before ends with an operator or a comma, and so goes on here. Remove that."
     if token.type == "LBRACE" or not {token.type, getattr(lines.previous, "type", "")} <= _OPERANDS:
         return _form(lines, expected)
     if lines.open[-1].first in _FORMS and "PLUS" not in expected:

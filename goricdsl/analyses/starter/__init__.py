@@ -51,7 +51,8 @@ def _estimates(guess: Guess, frame: Frame) -> list[float]:
 
 def _first_look(guess: Guess, data: object, folder: Path, frame: Frame) -> Iterator[str]:
     yield from _comment(
-        "A first draft, to be edited. Run it with `goricdsl evaluate`, and see all that can be named with `goricdsl check`."
+        "A first draft, to be edited. Run it with `goricdsl evaluate`, "
+        "and see all that can be named with `goricdsl check`."
     )
     yield from _comment(f"The columns are {listed([spell(name) for name in frame.names], most=40)}.")
     if isinstance(data, str | os.PathLike) and os.fspath(data) != "-":
@@ -87,9 +88,8 @@ def _replication(guess: Guess, values: list[float], frame: Frame) -> Iterator[st
         if not ranks or ranks[-1][0][0] - value > 1e-11 * max(map(abs, values)):
             ranks.append([])
         ranks[-1].append((value, name))
-    yield from _comment(
-        f"Observed: {', '.join(f'{name} {value:.4g}' for value, name in zip(values, guess.quantities, strict=True))}."
-    )
+    observed = (f"{name} {value:.4g}" for value, name in zip(values, guess.quantities, strict=True))
+    yield from _comment(f"Observed: {', '.join(observed)}.")
     sets = [
         ", ".join(name for _, name in rank) if len(rank) == 1 else "{" + ", ".join(n for _, n in rank) + "}"
         for rank in ranks

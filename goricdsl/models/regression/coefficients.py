@@ -78,7 +78,8 @@ class Coefficients:
         found = [lookup(name) for name in names]
         for name, meanings in zip(names, found, strict=True):
             if len(meanings) > 1:
-                hint = f"It could be {listed([_describe(part) for part in meanings], 'or')}. Rename a column with `derive`."
+                choices = listed([_describe(part) for part in meanings], "or")
+                hint = f"It could be {choices}. Rename a column with `derive`."
                 raise InputError(f"{quoted(name)} has two meanings", node.span, hint)
         return [meanings[0] for meanings in found] if all(found) else None
 

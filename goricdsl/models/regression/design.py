@@ -12,6 +12,7 @@ from goricdsl import progress
 from goricdsl.arrays import FloatArray, IntArray
 from goricdsl.errors import InputError
 from goricdsl.models.regression.formula import COLUMNS, Terms
+from goricdsl.models.regression.rank import triangle_of
 from goricdsl.models.regression.variables import Category, Covariate, Variable
 from goricdsl_grammar import spell, syntax
 
@@ -79,7 +80,7 @@ class Design:
 
     @property
     def held(self) -> FloatArray:
-        """The shift and the scale of each of `transformed`, as they follow the coefficients among the parameters."""
+        """The shift and the scale of each of `transformed`, which follow the coefficients as parameters."""
         return np.array([value for v in self.transformed for value in (v.shift, v.scale)])
 
     @property
@@ -122,7 +123,7 @@ class Design:
                 block = np.vstack([self.matrix(rows).T, extra[rows].T])
                 if weights is not None:
                     block *= np.sqrt(weights[rows])
-                triangle = np.linalg.qr(np.hstack([triangle.T, block]).T, mode="r")
+                triangle = triangle_of(np.hstack([triangle.T, block]).T)
                 advance(1)
         return triangle
 

@@ -1,4 +1,4 @@
-"""Means and slopes as functions of the coefficients: estimated marginal means (Searle, Speed and Milliken 1980)."""
+"""Marginal means and slopes as functions of the coefficients (Searle, Speed and Milliken 1980)."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, field

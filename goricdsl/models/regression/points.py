@@ -100,7 +100,7 @@ class PointReader:
     ) -> None:
         name, span = spell(column.name), left.span.to(right.span)
         if column.declared is None and _looks_like_codes(column):
-            hint = f"Add the line `factor {name}` if its values stand for groups, or `numeric {name}` if they are amounts."
+            hint = f"Add the line `factor {name}` if its values are groups, or else `numeric {name}`."
             raise InputError(f"{name} could be a number or a factor", span, hint)
         if any(
             v.groups is not None and column.name in (c.name for c in v.columns)

@@ -11,9 +11,14 @@ _DEPENDENT = 1e-11  # a singular value of the unit-length columns that is roundi
 _NOISE = 1e-7
 
 
+def triangle_of(matrix: FloatArray) -> FloatArray:
+    """Return the R of the QR factorization."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
 @dataclass(frozen=True)
 class Rank:
-    """Fit the `kept` columns and leave the other coefficients at 0: an estimable quantity is the same for any choice."""
+    """Fit the `kept` columns, with the other coefficients at 0. No estimable quantity depends on which."""
 
     kept: IntArray
     null: FloatArray  # a row for each dependency among the unit-length columns

@@ -118,7 +118,8 @@ class RegressionVocabulary(Vocabulary):
 
     def _require_outcome(self, node: syntax.Expression, outcome: int | None, pattern: str) -> None:
         if outcome is None and len(self._spellings) > 1:
-            hint = f"Write it like `{pattern.format(self._spellings[0])}`. The outcomes are {listed(self._spellings)}."
+            example = pattern.format(self._spellings[0])
+            hint = f"Write it like `{example}`. The outcomes are {listed(self._spellings)}."
             raise InputError(f"{quoted(unparse(node))} does not say which outcome it means", node.span, hint)
 
     def hint(self, node: syntax.Expression) -> str:

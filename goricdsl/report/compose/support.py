@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 
 from goricdsl.errors import listed
-from goricdsl.report.document import Block, Number, Table
+from goricdsl.report.document import Block, Cell, Number, Table
 from goricdsl.report.figures import times
 
 _TOO_CLOSE = math.log(1.5)
@@ -55,7 +55,7 @@ def ratios(support: LogSupport) -> Iterator[Block]:
         return
     leaders = set(sorted(support, key=lambda name: -support[name])[:_MOST_COLUMNS])
     columns = [name for name in support if name in leaders]
-    rows = tuple(
+    rows: tuple[tuple[Cell, ...], ...] = tuple(
         (
             row,
             *(
