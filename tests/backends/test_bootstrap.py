@@ -167,12 +167,12 @@ def test_the_seed_decides_the_resamples(data):
 
 def test_the_resamples_do_not_depend_on_the_threads_of_a_process():
     rng = np.random.default_rng(3)
-    columns = {name: rng.normal(size=40_000) for name in "yxv"}
-    found = []
+    columns = {name: rng.normal(size=40_000) for name in "yabcdefgh"}
+    text, found = "model y ~ z(a) + b + c + d + e + f + g + h\nH: a > b > c > d", []
     for threads in (1, 2):
         with threadpool_limits(threads):
             found.append(
-                quantities("model y ~ x + v\nH: x > v", columns, backend="bootstrap", draws=20)["x"].se
+                [each.se for each in quantities(text, columns, backend="bootstrap", draws=40).values()]
             )
     assert found[0] == found[1]
 
