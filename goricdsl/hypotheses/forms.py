@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from goricdsl.functions import Elementary, Function, Sum
+from goricdsl.functions import Elementary, Function, Product, Sum
 from goricdsl.quantities import Quantity
 from goricdsl_grammar import Span, spell_number
 
@@ -19,6 +19,8 @@ class Form:
 
     @classmethod
     def of(cls, atom: "Quantity | Absolute") -> "Form":
+        if isinstance(atom, Quantity) and _is_share(atom.function):
+            atom = replace(atom, bounds=(0.0, 1.0))
         return cls({atom: 1.0})
 
     @classmethod
@@ -124,6 +126,7 @@ class Restriction:
     right: Form
     span: Span
     written: bool = True  # False for one that the expansion made, which cannot be called redundant
+    shown: tuple[Form, Form] | None = None  # the sides as written, if they were restated on another scale
 
     @cached_property
     def form(self) -> Form:
@@ -135,8 +138,21 @@ class Restriction:
     def is_equality(self) -> bool:
         return self.relation == "="
 
+    def restated(self, difference: Form) -> "Restriction":
+        """Return it in other quantities, given a form that has the sign of left − right."""
+        return replace(self, left=difference, right=Form(), shown=self.shown or (self.left, self.right))
+
     def __str__(self) -> str:
-        return f"{self.left} {self.relation} {self.right}"
+        left, right = self.shown or (self.left, self.right)
+        return f"{left} {self.relation} {right}"
+
+
+def _is_share(function: Function) -> bool:
+    """Whether it divides a part by its whole, as `p[2, 1] / p[+, 1]` does. A table's events can tell."""
+    match function:
+        case Product(((part, 1), (whole, -1)) | ((whole, -1), (part, 1))) if hasattr(part, "lies_within"):
+            return bool(part.lies_within(whole))
+    return False
 
 
 def _add(first: float, second: float) -> float:

@@ -1,0 +1,160 @@
+"""From a `table` statement and rows of cases or of counts to the table."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from goricdsl.arrays import FloatArray, IntArray
+from goricdsl.data import Column, Frame
+from goricdsl.data.words import folded
+from goricdsl.errors import InputError, counted, quoted
+from goricdsl.facts import Diagnostics
+from goricdsl.models.table.table import Axis, Table
+from goricdsl.options import Options
+from goricdsl_grammar import Span, limits, spell, spell_level, syntax
+
+CELLS = limits.Limit(10**6, "table cells", "Name fewer factors: the table sums over those that are left out.")
+_MOST_CASES = 10**15  # floating point still counts exactly up to here
+_MANY_LEVELS, _FEW_ROWS = 20, 5
+_COUNT_NAMES = ("n", "count", "counts", "freq", "frequency")
+
+
+@dataclass(frozen=True, slots=True)
+class Tally:
+    table: Table
+    dropped: int  # rows with a missing value
+    diagnostics: Diagnostics
+
+
+def tally(statement: syntax.DataStatement, frame: Frame) -> Tally:
+    options = Options(statement.options, ("counts",), "table")
+    spans = _factor_columns(statement.terms[0], frame)
+    name = options.text("counts")
+    source = None if name is None else frame.column(name, options.span("counts"))
+    if source is not None:
+        if source.name in spans:
+            hint = "Leave it out of the factors."
+            raise InputError(f"`{source.name}` is both a factor and the counts", spans[source.name], hint)
+        _check_counts(source, options.span("counts"))
+    rows = frame.complete([*spans, *([source] if source else [])])
+    weights = rows.column(source.name).numbers() if source else None
+    if not rows.rows or (weights is not None and not weights.any()):
+        hint = "Every row has a missing value in one of its columns, or a count of 0."
+        raise InputError(f"{frame.name} has no cases for this table", statement.span, hint)
+
+    columns = [rows.column(name) for name in spans]
+    for column in columns if source is None else ():
+        _refuse_identifier(column, rows.rows, spans[column.name])
+    factors = tuple(_axis(column, spans[column.name]) for column in columns)
+    shape = tuple(len(factor.levels) for factor in factors)
+    CELLS.check(math.prod(shape), statement.terms[0].span)
+    cells = np.ravel_multi_index([_codes(*pair) for pair in zip(columns, factors, strict=True)], shape)
+    counts = np.bincount(cells, weights, math.prod(shape)).astype(np.intp).reshape(shape)
+
+    diagnostics = Diagnostics(warnings=tuple(w for column in columns for w in column.factor().warnings))
+    if source is None:
+        diagnostics += Diagnostics(warnings=tuple(_overlooked_counts(rows, list(spans), counts)))
+    else:
+        diagnostics += _losses(source, int(counts.sum()))
+    return Tally(Table(factors, counts), frame.rows - rows.rows, diagnostics)
+
+
+def _factor_columns(node: syntax.Expression, frame: Frame) -> dict[str, Span]:
+    """Return the exact name of each factor, with the place where it is written."""
+    spans: dict[str, Span] = {}
+    for name in _names(node):
+        column = frame.column(name.text, name.span)
+        if column.name in spans:
+            raise InputError(f"`{column.name}` is in the table twice", name.span, "Name each factor once.")
+        spans[column.name] = name.span
+    return spans
+
+
+def _names(node: syntax.Expression) -> Iterator[syntax.Name | syntax.Text]:
+    match node:
+        case syntax.Name() | syntax.Text():
+            yield node
+        case syntax.Call(syntax.Name("factor"), (syntax.Name() as name,), ()):
+            yield name
+        case syntax.Operation(operands, operators) if set(operators) <= {"*", "+", ":"}:
+            for operand in operands:
+                yield from _names(operand)
+        case _:
+            hint = "Write `table gender * degree`. A new column needs a `derive` statement."
+            raise InputError("`table` names the columns that are crossed", node.span, hint)
+
+
+def _check_counts(column: Column, span: Span) -> None:
+    counts: FloatArray = np.nan_to_num(column.numbers(span))
+    faults = (
+        (counts < 0, "negative", "Correct it. If it marks a missing value, say so in the `data` statement."),
+        (counts % 1 != 0, "not a whole number", "Give numbers of cases, and not percentages or weights."),
+        (np.cumsum(np.minimum(counts, 2 * _MOST_CASES)) > _MOST_CASES, "past the limit of 10^15 cases", None),
+    )
+    for is_faulty, problem, hint in faults:
+        for row in np.flatnonzero(is_faulty)[:1].tolist():
+            message = f"{column.place(row)}: the count {column.text(row)} in `{column.name}` is {problem}"
+            raise InputError(message, span, hint)
+
+
+def _refuse_identifier(column: Column, rows: int, span: Span) -> None:
+    levels = len(column.factor().levels)
+    if column.declared != "factor" and (levels == rows > _FEW_ROWS or levels > max(_MANY_LEVELS, rows / 2)):
+        name = spell(column.name)
+        message = (
+            f"`{column.name}` has {levels:,} different values in {rows:,} rows, "
+            "so it is an identifier or a measurement rather than a factor"
+        )
+        hint = (
+            f"Leave it out, or group its values with `derive group = cut({name}, …)`. If the rows are cells, "
+            f"add `with counts = …`. If it does hold categories, add the line `factor {name}`."
+        )
+        raise InputError(message, span, hint)
+
+
+def _axis(column: Column, span: Span) -> Axis:
+    levels = column.factor().all_levels
+    if len(levels) < 2:
+        hint = (
+            "A factor needs two levels or more. Leave it out, check the `where` statements, or declare a "
+            f"level that nobody has with `factor {spell(column.name)} = {spell_level(levels[0])}, …`."
+        )
+        raise InputError(f"`{column.name}` has only one level, {quoted(levels[0])}", span, hint)
+    return Axis(column.name, levels, column.coding.without_rows)
+
+
+def _codes(column: Column, axis: Axis) -> IntArray:
+    factor = column.factor()
+    return np.array([axis.positions[level] for level in factor.levels], dtype=np.intp)[factor.codes]
+
+
+def _overlooked_counts(rows: Frame, factors: Sequence[str], counts: IntArray) -> Iterator[str]:
+    """Warn of a file of cells that is being read as one of cases."""
+    is_a_row_a_cell = counts.max() == 1
+    for stored in rows.origin.columns:
+        is_so_named = folded(stored.name) in _COUNT_NAMES
+        is_last = stored is rows.origin.columns[-1]
+        if stored.name in factors or not (is_so_named or (is_a_row_a_cell and is_last)):
+            continue
+        column = rows.view(stored)
+        values = column.readings[np.isfinite(column.readings)]
+        if column.is_numeric and (values > 1).any() and not ((values < 0) | (values % 1 != 0)).any():
+            yield (
+                f"Each row counts as one case. If `{stored.name}` holds the number of cases in a row, "
+                f"add `with counts = {spell(stored.name)}` to the `table` statement."
+            )
+
+
+def _losses(source: Column, kept: int) -> Diagnostics:
+    """Say what the dropped rows held, since one row of counts can be many cases."""
+    warnings, notes = [], []
+    if len(blank := np.flatnonzero(source.missing)):
+        warnings.append(
+            f"The count is missing in {counted(len(blank), 'row')} (first at {source.place(int(blank[0]))}), "
+            "and is taken as 0."
+        )
+    if lost := int(np.nansum(source.numbers())) - kept:
+        notes.append(f"The rows that lack a level held {counted(lost, 'case')}.")
+    return Diagnostics((), tuple(warnings), tuple(notes))

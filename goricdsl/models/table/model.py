@@ -1,0 +1,112 @@
+"""A contingency table as a model, whose parameters are the probabilities of its cells."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from goricdsl.criteria.space import Space
+from goricdsl.data import Frame
+from goricdsl.errors import FitError, listed, quoted
+from goricdsl.facts import Diagnostics, Listing
+from goricdsl.models.base import Focus
+from goricdsl.models.table import sparse
+from goricdsl.models.table.counting import tally
+from goricdsl.models.table.multinomial import Multinomial
+from goricdsl.models.table.pooling import Pooled, pool
+from goricdsl.models.table.products import as_written, observed_ratios
+from goricdsl.models.table.table import Axis
+from goricdsl.models.table.vocabulary import TableVocabulary, unmet
+from goricdsl.quantities import Quantity, jacobian_of, values_of
+from goricdsl.settings import Settings
+from goricdsl_grammar import syntax
+
+_MOST_SLOPES = 10**6  # quantities × pools, up to which empty pools are searched for ties
+
+
+class TableModel(Multinomial):
+    """`counts` has an axis for each of `factors`, and the parameters are its cells in C order."""
+
+    def __init__(self, statement: syntax.DataStatement, frame: Frame) -> None:
+        found = tally(statement, frame)
+        super().__init__(found.table.counts)
+        self.table, self.dropped, self.diagnostics = found.table, found.dropped, found.diagnostics
+        self.vocabulary = TableVocabulary(self.table)
+
+    @property
+    def factors(self) -> tuple[Axis, ...]:
+        return self.table.factors
+
+    def listings(self) -> tuple[Listing, ...]:
+        return (self.table.listing(),)
+
+    def verify(self, quantities: Sequence[Quantity]) -> None:
+        for quantity in quantities:
+            parts = sparse.condition_of(quantity.function)
+            if parts and not any(map(self.table.count, parts)):
+                raise unmet(quantity, " or ".join(map(self.table.describe, parts)))
+
+    def pool(self, quantities: Sequence[Quantity]) -> Pooled:
+        """Return the counts of the cells that the quantities tell apart, with nothing added."""
+        return pool(self.counts, quantities)
+
+    def focus(self, quantities: Sequence[Quantity], settings: Settings) -> Focus:
+        pooled, written = self.pool(quantities), as_written(quantities)
+        small = sparse.small_counts(self.table, written)
+        is_smoothed = bool(small) and settings.sparse == "smooth"
+        model = Multinomial(pooled.counts, sparse.ADDED if is_smoothed else 0.0)
+        if is_smoothed:
+            done = sparse.smoothed(len(pooled.counts), int(pooled.counts.sum()))
+            warnings = [f"{sparse.name_cells(small)} {done}"]
+        elif small:
+            self._refuse_infinite(quantities, pooled, settings)
+            warnings = [f"{sparse.name_cells(small)} {sparse.KEPT}"]
+        else:
+            warnings = list(_ties(pooled))
+        notes = self._observed([ratio for ratio in written if ratio not in quantities])
+        return Focus(model, pooled.quantities, Diagnostics((), tuple(warnings), notes))
+
+    def _refuse_infinite(self, quantities: Sequence[Quantity], pooled: Pooled, settings: Settings) -> None:
+        """Raise an error for a quantity that only empty cells keep from having a value."""
+        kept, smooth = (
+            values_of(pooled.quantities, Multinomial(pooled.counts, added).estimate().values)
+            for added in (0.0, sparse.ADDED)
+        )
+        for index in np.flatnonzero(~np.isfinite(kept) & np.isfinite(smooth))[:1]:
+            quantity, value = quantities[index], kept[index]
+            problem = "undefined" if np.isnan(value) else "infinite"
+            if quantity.scale == "log" and value < 0:
+                problem = "0, which has no logarithm"
+            empty = [f"[{cell}]" for cell, n in sparse.small_counts(self.table, [quantity]).items() if not n]
+            hint = "Set `sparse = smooth`, which adds 0.5 to the counts, or use `--backend pymc`."
+            if quantity.ratio is not None and settings.ratios != "product":
+                hint += " To keep the counts as they are, set `ratios = product`."
+            message = (
+                f"{quoted(quantity.name)} is {problem}, as the table is empty at {listed(empty, most=4)}"
+            )
+            raise FitError(message, quantity.span, hint)
+
+    def _observed(self, ratios: Sequence[Quantity]) -> tuple[str, ...]:
+        if not ratios:
+            return ()
+        pooled = self.pool(ratios)
+        values = observed_ratios(pooled.quantities, Multinomial(pooled.counts).estimate())
+        return (f"In the counts as observed, {'; '.join(values)}.",)
+
+
+def _ties(pooled: Pooled) -> Iterator[str]:
+    """Warn where large margins coincide because the cells between them are empty, as in paired data."""
+    if pooled.counts.all() or len(pooled.quantities) * len(pooled.counts) > _MOST_SLOPES:
+        return
+    kept, smooth = (Multinomial(pooled.counts, added).estimate() for added in (0.0, sparse.ADDED))
+    slopes = jacobian_of(pooled.quantities, kept.values)
+    if not np.isfinite(slopes).all():
+        return
+    free, otherwise = (
+        set(Space(np.zeros(len(slopes)), e.covariance_of(slopes)).free) for e in (kept, smooth)
+    )
+    if tied := [pooled.quantities[index].name for index in sorted(otherwise - free)]:
+        yield (
+            f"Because of empty cells, the other quantities determine {listed(tied)} in these data. "
+            "That relation counts as exactly known, which overstates the evidence. Restate the hypotheses "
+            "in the cells where these differ."
+        )

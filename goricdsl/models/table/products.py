@@ -1,0 +1,36 @@
+"""Ratios restated as differences of products, and the observed ratios behind them."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields
+
+from goricdsl.criteria.intervals import critical_t
+from goricdsl.models.base import Estimate
+from goricdsl.quantities import Quantity, jacobian_of, values_of
+
+
+@dataclass(frozen=True, eq=False)
+class CrossProduct(Quantity):
+    """A comparison of `ratios`, multiplied out so that empty cells leave it finite (Altinisik 2018)."""
+
+    ratios: tuple[Quantity, ...] = ()
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return CrossProduct, tuple(getattr(self, field.name) for field in fields(self) if field.init)
+
+
+def as_written(quantities: Sequence[Quantity]) -> list[Quantity]:
+    """Return the quantities with each cross product replaced by its ratios."""
+    groups = (q.ratios if isinstance(q, CrossProduct) else (q,) for q in quantities)
+    return list(dict.fromkeys(quantity for group in groups for quantity in group))
+
+
+def observed_ratios(ratios: Sequence[Quantity], estimate: Estimate) -> Iterator[str]:
+    """Yield each ratio with the 95% interval of its logarithm carried back (Woolf 1955), if it has one."""
+    for ratio, value in zip(ratios, values_of(ratios, estimate.values).tolist(), strict=True):
+        if not 0 < value < math.inf:
+            yield f"{ratio.name} is {'0' if value == 0 else 'infinite' if value > 0 else 'undefined'}"
+            continue
+        variance = estimate.covariance_of(jacobian_of([ratio], estimate.values) / value).item()
+        factor = math.exp(min(critical_t(0.95, math.inf) * math.sqrt(variance), 700))
+        yield f"{ratio.name} is {value:.3g} (95% from {value / factor:.3g} to {value * factor:.3g})"
