@@ -86,6 +86,8 @@ def random_table(rng: random.Random, rows: int) -> Table:
             scale, digits = rng.choice((1, 30, 3000)), rng.choice((0, 1, 2, 3, 6))
             numbers = (round(rng.gauss(scale, scale), digits) for _ in range(rows))
             table[name] = [None if rng.random() < gaps else number for number in numbers]
+        if table[name][-1] is None:  # a lone word in the last row would rightly be taken for a remark
+            table[name][-1] = next(filter(None, table[name]), None)
     return table
 
 

@@ -88,6 +88,8 @@ def _read_utf8(content: bytes | mmap, name: str, options: ReadOptions, path: Pat
         return None
     if not filled.all():
         frame = [series.filter(filled) for series in frame]
+    if grid.is_shifted and frame[0].n_unique() < len(frame[0]):  # no row names after all
+        return None
     columns = [_deferred(series, mark) for series, mark in zip(frame, marks, strict=True)]
     return assemble(
         grid, columns, first + np.flatnonzero(filled), [r.cells for r in grid.rows[-EDGE:]], source

@@ -14,7 +14,7 @@ from goricdsl.data.cells import Table
 from goricdsl.data.column import Column, Declaration, Places, Stored
 from goricdsl.data.values import Values
 from goricdsl.data.words import BLANK, composed, folded, quoted
-from goricdsl.errors import InputError, listed, suggestion
+from goricdsl.errors import InputError, closest, listed, suggestion
 from goricdsl_grammar import Span, spell
 
 
@@ -109,6 +109,8 @@ class Frame:
             hint = suggestion(name, names, "The columns")
             if len(self.origin.columns) == 1 and not self.names[0].isidentifier():
                 hint += '\nIf that should be several, name their separator: data "..." with separator = ";"'
+            elif closest(name, names) is None:  # the header may have been sought in the wrong line
+                hint = "\n".join([hint, *(note for note in self.notes if note.startswith("Skipped"))])
             raise InputError(f"{self.name} has no column {quoted(name)}", span, hint)
         return column
 

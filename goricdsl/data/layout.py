@@ -163,7 +163,7 @@ def _without_footer(body: list[Record], shape: Shape) -> tuple[list[Record], lis
         end -= 1
     for start in range(end, len(body)):
         first, *others = filter(None, body[start].cells)
-        is_sentence = not others and (":" in first or first.count(" ") > 1)
+        is_sentence = not others and (":" in first or first.count(" ") > 2)
         if is_sentence or is_remark(body[start]) or body[start].line > body[start - 1].line + 1:
             return body[:start], body[start:]
     return body, []
@@ -208,8 +208,12 @@ def _lacks_row_name_cell(header: Record, body: Sequence[Record], source: Source)
     if len(set(firsts)) < len(body) or not any(row.cells[named] for row in body):
         return False
     if len(body[0].cells) == len(header.cells):  # a spreadsheet pads such a header at its end
-        is_count = len(body) > 1 and firsts == [str(i + 1) for i in range(len(body))]
-        if is_count and all(row.cells[named] for row in body) and not _IDENTIFIER.search(header.cells[0]):
+        is_count = len(body) > 1 and all(first == str(i) for i, first in enumerate(firsts[:SAMPLE], 1))
+        if (
+            is_count
+            and all(row.cells[named] for row in body[:SAMPLE])
+            and not _IDENTIFIER.search(header.cells[0])
+        ):
             message = (
                 f"{source.place(header.line)}: the last column has no name, and the first counts the rows"
             )

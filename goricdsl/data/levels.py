@@ -15,6 +15,7 @@ from goricdsl.data.values import Values
 from goricdsl.data.words import alphabetical, composed, folded, quoted, spelt
 from goricdsl.errors import listed
 
+_ALIKE = "differ only in case, spacing or a final stop"
 _FINAL_STOP = re.compile(r"(?<=[^\W\d])[.,;]$")
 # Colour codes, HTML tags, Markdown, quotation marks, and what joins two words
 _DECORATION = re.compile(r"\x1b\[[0-9;]*m|</?[a-z]{1,6}/?>|\*\*|[`'\"]|(?<=[^\W\d])[-_ ](?=\w)")
@@ -200,14 +201,12 @@ def _merged(name: str, sizes: Counter[str], words: frozenset[str]) -> tuple[dict
             level = named[0] if named else max(group, key=sizes.__getitem__)
             level_of.update(dict.fromkeys(group, level))
             warnings[level] = (
-                f"{opening} differ only in case, spacing or a final stop, and are merged into {quoted(level)}. "
+                f"{opening} {_ALIKE}, and are merged into {quoted(level)}. "
                 "To keep them apart, name more than one of them in the .hyp file."
             )
         elif len(named) < len(group):
             stray = next(spelling for spelling in group if spelling not in named)
-            warnings[stray] = (
-                f"{opening} differ only in case, spacing or a final stop, and are kept as separate levels."
-            )
+            warnings[stray] = f"{opening} {_ALIKE}, and stay apart."
     return level_of, _look_alikes(name, set(level_of.values())) | warnings
 
 
