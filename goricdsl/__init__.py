@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from goricdsl.version import __version__
 
 if TYPE_CHECKING:
-    from goricdsl.api import check, combine, evaluate
+    from goricdsl.api import bayes, check, combine, evaluate, explore, test
     from goricdsl.errors import FitError, GoricError, InputError
     from goricdsl.models.estimates import Estimates
     from goricdsl.result import Result
@@ -21,9 +21,12 @@ __all__ = [
     "InputError",
     "Result",
     "__version__",
+    "bayes",
     "check",
     "combine",
     "evaluate",
+    "explore",
+    "test",
 ]
 
 _HOMES = {

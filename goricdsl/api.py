@@ -7,6 +7,7 @@ from pathlib import Path
 from goricdsl.analyses.request import Input, Request
 from goricdsl.check_results import CheckedComparison
 from goricdsl.errors import InputError
+from goricdsl.inference_results import BayesComparison, Exploration, TestedComparison
 from goricdsl.parallel import Workers
 from goricdsl.result import Result
 from goricdsl.results import ComparisonResult
@@ -43,6 +44,30 @@ def combine(*sources: object, **settings: object) -> Result[ComparisonResult]:
 
     flat = [item for source in sources for item in (source if isinstance(source, list | tuple) else [source])]
     return Result(combine([item.to_dict() if isinstance(item, Result) else item for item in flat], settings))
+
+
+def test(hyp: Hyp, data: object = None, **settings: object) -> Result[TestedComparison]:
+    """Return the p-values of the order-restricted tests A, B and C. The arguments are those of `evaluate`."""
+    from goricdsl.analyses.test import test
+
+    return Result(test(make_request(hyp, data, settings)))
+
+
+test.__test__ = False  # type: ignore[attr-defined]  # so that pytest does not run it where it is imported
+
+
+def bayes(hyp: Hyp, data: object = None, **settings: object) -> Result[BayesComparison]:
+    """Return Bayes factors and posterior model probabilities. The arguments are those of `evaluate`."""
+    from goricdsl.analyses.bayes import bayes
+
+    return Result(bayes(make_request(hyp, data, settings)))
+
+
+def explore(hyp: Hyp, data: object = None, **settings: object) -> Result[Exploration]:
+    """Compare all partitions and pairs of group means. The arguments are those of `evaluate`."""
+    from goricdsl.analyses.explore import explore
+
+    return Result(explore(make_request(hyp, data, settings)))
 
 
 def make_request(hyp: Hyp, data: object, settings: Mapping[str, object]) -> Request:

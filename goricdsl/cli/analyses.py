@@ -10,6 +10,9 @@ from goricdsl.cli import flags
 ANALYSES = {
     "evaluate": "Weigh the hypotheses with the GORIC or GORICA.",
     "check": "List what can be named, the expanded restrictions, and how the hypotheses relate.",
+    "test": "Test each hypothesis, with p-values that use its order.",
+    "bayes": "Give Bayes factors and posterior model probabilities.",
+    "explore": "Find which group means differ, without hypotheses.",
 }
 
 

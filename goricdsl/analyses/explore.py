@@ -1,0 +1,141 @@
+"""`explore`: which group means differ, when there is no theory to test."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from goricdsl.analyses.groups import GroupMeans
+from goricdsl.analyses.ignored import ignored
+from goricdsl.analyses.planning import Plan, naming, plan_studies
+from goricdsl.analyses.request import Request
+from goricdsl.analyses.study import Study, for_each_study, prepare_study
+from goricdsl.criteria.intervals import critical_t
+from goricdsl.criteria.weights import ic_weights, winner
+from goricdsl.errors import InputError, listed
+from goricdsl.facts import Diagnostics
+from goricdsl.inference import pairs
+from goricdsl.inference.groups import FEWEST_DF, Groups
+from goricdsl.inference.order_tests import ALPHA
+from goricdsl.inference.partitions import Partitions
+from goricdsl.inference_results import Exploration, GroupPair, Partition
+from goricdsl.parallel import Workers
+from goricdsl.results import Analysis, QuantityResult, StudyResult
+
+MOST_GROUPS = 16
+
+
+def explore(request: Request) -> Analysis[Exploration]:
+    if request.save_draws is not None:
+        raise InputError("`explore` makes no draws", hint="Leave out `--save-draws`.")
+    plans, studies = plan_studies(request), []
+    for plan in plans:
+        with naming(plan.name if len(plans) > 1 else None):
+            studies.append(_prepared(plan, request))
+    results = for_each_study(_explore_study, studies, request.workers)
+    return Analysis("explore", studies[0].settings.seed, tuple(results), (), request.program.source.text)
+
+
+def _prepared(plan: Plan, request: Request) -> Study:
+    """Leave out the hypotheses and the backend, so that no fault of theirs stands in the way."""
+    script = replace(plan.script, hypotheses={}, compares=(), prior_weights={}, priors=())
+    bare = replace(plan, script=script, settings=replace(plan.settings, backend=None))
+    study = prepare_study(bare, request, Workers())
+    others = ["the file's hypotheses"] * bool(plan.script.hypotheses)
+    unused = ignored(replace(study, plan=plan), "explore", ("backend", "small_sample", "synthesis"), others)
+    return replace(study, diagnostics=study.diagnostics + unused)
+
+
+def _explore_study(study: Study) -> StudyResult[Exploration]:
+    means, vagueness = _group_means(study), study.settings.vagueness
+    groups, reach = means.groups, critical_t(0.95, means.groups.df)
+    quantities = tuple(
+        QuantityResult(name, mean, se, mean - reach * se, mean + reach * se)
+        for name, mean, se in zip(means.names, groups.means.tolist(), groups.se.tolist(), strict=True)
+    )
+    rows, best_by = _partitions(means.names, groups, vagueness)
+    exploration = Exploration(
+        best_by["aic"],
+        rows,
+        quantities,
+        best_by,
+        tuple(_pairs(means.names, groups)),
+        *pairs.overall_f(groups),
+        groups.df,
+        ALPHA,
+        vagueness,
+    )
+    return study.result(None, [exploration], Diagnostics((), means.model.doubts, tuple(_notes(means))))
+
+
+def _group_means(study: Study) -> GroupMeans:
+    means, statement = GroupMeans.of(study.model), study.plan.script.model
+    span = statement.span if statement else None
+    if isinstance(means, str) or len(means.names) < 2:
+        reason = means if isinstance(means, str) else "this model has no factor"
+        hint = (
+            "It takes `model y ~ group`, `model y ~ a * b` or `means group`; a column of numbered groups needs "
+            "a line `factor group`. For any other model, write hypotheses and use `evaluate` or `test`."
+        )
+        raise InputError(
+            f"`explore` compares the group means of one normal outcome, and {reason}", span, hint
+        )
+    if len(means.names) > MOST_GROUPS:
+        message = (
+            f"{len(means.names):,} groups are over the limit of {MOST_GROUPS} that `explore` can partition"
+        )
+        hint = "Merge groups, keep some with `where`, or write hypotheses and use `evaluate`."
+        raise InputError(message, span, hint)
+    return means
+
+
+def _partitions(
+    names: Sequence[str], groups: Groups, vagueness: float
+) -> tuple[tuple[Partition, ...], dict[str, str]]:
+    """Return all partitions, and the best by each criterion."""
+    partitions, labels = Partitions(groups), [names[0]]
+    for name in names[1:]:  # the first gap changes fastest
+        labels = [f"{label} {sign} {name}" for sign in "=<" for label in labels]
+    criteria = partitions.criteria()
+    best_by = {name: labels[winner(ic_weights(values))] for name, values in criteria.items()}
+    bayes: list[list[float | None]] = [[None] * len(labels)] * 2
+    if groups.df >= FEWEST_DF:
+        log_factors = partitions.log_factors(vagueness)
+        pmp = ic_weights(-2 * log_factors)
+        bayes, best_by["pmp"] = [log_factors.tolist(), pmp.tolist()], labels[winner(pmp)]
+    columns = (partitions.pooled.blocks, partitions.loglik, *criteria.values())
+    return tuple(map(Partition, labels, labels, *(column.tolist() for column in columns), *bayes)), best_by
+
+
+def _pairs(names: Sequence[str], groups: Groups) -> Iterator[GroupPair]:
+    count, ratios, se = len(names), pairs.t_ratios(groups), groups.se
+    is_balanced = np.ptp(groups.precisions) < 1e-9 * groups.precisions[0]
+    differs = pairs.shaffer_welch(groups) if is_balanced else None
+    for low, high in combinations(range(count), 2):
+        t, span = float(ratios[low, high]), high - low + 1
+        p = pairs.range_tail(t, count, groups.df)
+        yield GroupPair(
+            first=names[low],
+            second=names[high],
+            difference=float(groups.means[high] - groups.means[low]),
+            se=float(np.hypot(se[low], se[high])),
+            t=t,
+            tukey_p=p,
+            tukey_critical=pairs.critical_range(ALPHA, count, groups.df),
+            tukey_differs=p <= ALPHA,
+            span=span,
+            shaffer_welch_critical=pairs.shaffer_welch_critical(span, count, groups.df)
+            if is_balanced
+            else None,
+            shaffer_welch_differs=None if differs is None else bool(differs[low, high]),
+        )
+
+
+def _notes(means: GroupMeans) -> Iterator[str]:
+    values = means.groups.means
+    for value in np.unique(values[1:][np.diff(values) == 0]):
+        tied = listed([name for name, own in zip(means.names, values, strict=True) if own == value])
+        yield f"{tied} have the same mean, and stand in the order of their levels."
+    if means.groups.df < FEWEST_DF:
+        yield f"There are no posterior probabilities: their prior needs {FEWEST_DF} more rows than groups."

@@ -1,0 +1,85 @@
+"""`test`: p-values for each hypothesis on its own."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from goricdsl.analyses.cautions import far_from_normal
+from goricdsl.analyses.estimates import describe_quantities
+from goricdsl.analyses.ignored import ignored
+from goricdsl.analyses.request import Request
+from goricdsl.analyses.study import Study, for_each_study, prepare_studies
+from goricdsl.criteria.likelihood import Likelihood
+from goricdsl.criteria.normal import NormalLikelihood
+from goricdsl.criteria.space import Space
+from goricdsl.facts import Diagnostics
+from goricdsl.hypotheses.comparisons import NONE
+from goricdsl.hypotheses.regions import Contender
+from goricdsl.inference.order_tests import ALPHA, ConeTests, Outcome, all_hold_test, cone_tests
+from goricdsl.inference_results import TestedComparison, TestedHypothesis
+from goricdsl.randomness import stream
+from goricdsl.results import Analysis, StudyResult
+from goricdsl.settings import Settings
+
+
+def test(request: Request) -> Analysis[TestedComparison]:
+    studies = prepare_studies(request)
+    results = for_each_study(_test_study, studies, request.workers)
+    return Analysis("test", studies[0].settings.seed, tuple(results), (), request.program.source.text)
+
+
+def _test_study(study: Study) -> StudyResult[TestedComparison]:
+    alone = (replace(c, rival=NONE, diagnostics=Diagnostics()) for c in study.comparisons)
+    fitted = replace(study, comparisons=tuple(alone)).fit()
+    comparisons, warnings = [], []
+    for contest, likelihood in fitted.contests:
+        df = _error_df(likelihood)
+        rows = tuple(_tested(c, likelihood.space, df, study.settings) for c in contest.contenders)
+        quantities = describe_quantities(contest, likelihood)
+        comparisons.append(
+            TestedComparison(None, rows, quantities, None if df == math.inf else int(df), ALPHA)
+        )
+        warnings += [*far_from_normal(contest, likelihood), *(w for row in rows for w in _close_calls(row))]
+    others = ["prior weights"] * bool(study.plan.script.prior_weights)
+    unused = ignored(study, "test", ("small_sample", "synthesis", "vagueness"), others)
+    return study.result(
+        None, comparisons, fitted.diagnostics + unused + Diagnostics(warnings=tuple(warnings))
+    )
+
+
+def _error_df(likelihood: Likelihood) -> float:
+    """The tests are exact for one normal outcome. Anywhere else the covariance counts as known."""
+    is_exact = isinstance(likelihood, NormalLikelihood) and likelihood.outcomes == 1
+    return likelihood.residual_df if is_exact else math.inf
+
+
+def _tested(contender: Contender, space: Space, df: float, settings: Settings) -> TestedHypothesis:
+    region, tests, c = contender.region, ConeTests(), None
+    if region.is_everything:
+        shape = "unrestricted"
+    elif len(region.pieces) > 1:
+        shape = "union"
+    else:
+        problem = (region.pieces[0], space.point, space.metric, df)
+        tests = cone_tests(*problem, precision=settings.precision, rng=stream(settings.seed, "penalty"))
+        c = all_hold_test(*problem)
+        shape = "cone" if tests.a else "equalities" if tests.b else "range"
+    return TestedHypothesis(
+        contender.name,
+        contender.text,
+        shape,
+        **_keys("a", tests.a, "critical", "p_se"),
+        **_keys("a_e", tests.a_e),
+        **_keys("b", tests.b, "critical", "p_se"),
+        **_keys("c", c, "critical"),
+    )
+
+
+def _keys(letter: str, outcome: Outcome | None, *more: str) -> dict[str, float | None]:
+    return {f"{letter}_{name}": outcome and getattr(outcome, name) for name in ("statistic", "p", *more)}
+
+
+def _close_calls(row: TestedHypothesis) -> Iterator[str]:
+    for letter, p, se in (("A", row.a_p, row.a_p_se), ("B", row.b_p, row.b_p_se)):
+        if p is not None and se and abs(p - ALPHA) < 2 * se:
+            yield f"Test {letter} of {row.name} is within its Monte Carlo error of {ALPHA}. Lower `precision`."

@@ -1,0 +1,147 @@
+"""The mass of a union of polyhedra under a normal distribution or a mixture of them, in logarithms."""
+
+import heapq
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from goricdsl import progress
+from goricdsl.arrays import FloatArray
+from goricdsl.cones import Polyhedron, contains, has_interior, simplify
+from goricdsl.cones.whitening import Metric, whiten
+from goricdsl.errors import FitError
+from goricdsl.inference.sampler import Sampler, log_sum
+
+_NEGLIGIBLE = 9.0  # a term this far below the sum, in logarithms, ends a run of falling terms
+_MOST_WORK = 4e7  # coordinates drawn for one mass: some seconds
+
+
+@dataclass(frozen=True, slots=True)
+class Mass:
+    log: float
+    error: float = 0.0  # the standard error of `log`, which is the relative one of the mass
+
+
+@dataclass(frozen=True, slots=True)
+class Normal:
+    """Independent normal variables, perhaps as one component of a mixture."""
+
+    mean: FloatArray
+    sd: FloatArray
+    log_weight: float = 0.0
+
+    def runs(self, piece: Polyhedron) -> Sequence[Iterator["Normal"]]:
+        return [iter([self])]
+
+
+class Distribution(Protocol):
+    def runs(self, piece: Polyhedron) -> Sequence[Iterator[Normal]]:
+        """Return the components in runs, which lead away from the one that gives `piece` the most mass."""
+
+
+def mass(
+    pieces: Sequence[Polyhedron], distribution: Distribution, precision: float, rng: "np.random.Generator"
+) -> Mass:
+    """Return the mass of simplified pieces of one dimension that do not overlap, to a relative `precision`.
+
+    With equalities it is a density: the mass of a thin band around the pieces, over the band's thickness.
+    """
+    terms: list[_Term] = []
+    with progress.track("Integrating", 2 * len(pieces)) as advance:
+        runs = []
+        for piece in pieces:
+            runs.append(distribution.runs(piece))
+            terms.append(_Term(piece, next(runs[-1][0]), rng))
+            advance(1)
+        floor = max(term.log for term in terms) - _NEGLIGIBLE
+        for piece, own, first in zip(pieces, runs, list(terms), strict=True):
+            for run in own if first.log > floor - math.log(len(pieces)) else ():
+                for component in run:
+                    terms.append(_Term(piece, component, rng))
+                    floor = max(floor, terms[-1].log - _NEGLIGIBLE)
+                    if terms[-1].log <= floor:
+                        break
+            advance(1)
+    return _refined(terms, precision)
+
+
+def widest(pieces: Sequence[Polyhedron]) -> list[Polyhedron]:
+    """Return the pieces of the highest dimension, each once. Beside them the others have no mass."""
+    fewest = min(len(piece.targets) for piece in pieces)
+    kept: list[Polyhedron] = []
+    for piece in pieces:
+        if len(piece.targets) == fewest and not (fewest and any(contains(old, piece) for old in kept)):
+            kept.append(piece)
+    return kept
+
+
+def outside(pieces: Sequence[Polyhedron]) -> list[Polyhedron]:
+    """Return what pieces without equalities leave of the space, as pieces that do not overlap."""
+    left = [Polyhedron.whole(pieces[0].dimension)]
+    with progress.track("Dividing the complement", len(pieces)) as advance:
+        for piece in pieces:
+            left = [part for rest in left for part in _without(rest, piece)]
+            advance(1)
+    return left
+
+
+def _without(rest: Polyhedron, piece: Polyhedron) -> Iterator[Polyhedron]:
+    """Yield the parts of `rest` in which each row of `piece` is the first to fail."""
+    if not has_interior(rest.intersect(piece)):
+        yield rest
+        return
+    for side in piece.reversals():
+        if has_interior(part := rest.intersect(side)):
+            yield simplify(part).polyhedron
+        rest = rest.intersect(side.reversals()[0])
+
+
+class _Term:
+    """One piece under one component: the density at its equalities, times the chance of the rest given them."""
+
+    def __init__(self, piece: Polyhedron, normal: Normal, rng: "np.random.Generator") -> None:
+        white = whiten(piece, Metric(normal.sd, np.eye(len(normal.sd))))
+        step = white.normals @ (white.targets - white.equalities @ normal.mean)
+        stretch = _log_volume(piece.equalities) - _log_volume(piece.equalities * normal.sd)
+        self._log_factor = normal.log_weight + stretch
+        self._log_factor -= float(step @ step + len(piece.targets) * math.log(2 * math.pi)) / 2
+        self.sampler = None
+        if len(piece.bounds):
+            bounds = white.bounds - white.inequalities @ normal.mean
+            order = np.lexsort((white.walls @ white.tangents.T).round(7).T)  # the same for every spelling
+            self.sampler = Sampler(white.walls[order], bounds[order], rng)
+
+    @property
+    def log(self) -> float:
+        return self._log_factor + (self.sampler.log if self.sampler else 0.0)
+
+
+def _log_volume(rows: FloatArray) -> float:
+    return float(np.log(np.abs(np.diagonal(np.linalg.qr(rows.T, mode="r")))).sum()) if len(rows) else 0.0
+
+
+def _refined(terms: Sequence[_Term], precision: float) -> Mass:
+    """Return the sum, after spending further points on whichever term adds the most error for its cost."""
+    work = 0
+    for sampler in (term.sampler for term in terms if term.sampler):
+        while sampler.log == -math.inf:
+            if sampler.work > _MOST_WORK / 4:
+                hint = (
+                    "Is it a very thin set with many restrictions? Write equalities for the thin directions."
+                )
+                raise FitError("the mass of a hypothesis could not be found", hint=hint)
+            sampler.refine()
+    while True:
+        logs = np.array([term.log for term in terms])
+        total = float(log_sum(logs))
+        errors = np.exp(logs - total) * [term.sampler.error if term.sampler else 0.0 for term in terms]
+        error = float(np.linalg.norm(errors))
+        if error <= precision or work > _MOST_WORK:
+            return Mass(total, error if error > 1e-12 else 0.0)
+        gains = {t.sampler: e * e / t.sampler.work for t, e in zip(terms, errors, strict=True) if t.sampler}
+        for sampler in heapq.nlargest(1 + len(gains) // 16, gains, key=gains.__getitem__):
+            work += sampler.work
+            sampler.refine()

@@ -1,0 +1,118 @@
+"""The report of `bayes`."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from goricdsl.errors import listed
+from goricdsl.inference_results import (
+    BayesComparison,
+    BayesHypothesis,
+    BayesSynthesis,
+    Sensitivity,
+    UpdatedHypothesis,
+)
+from goricdsl.report.compose.inference import study_report
+from goricdsl.report.compose.study import pooled_messages
+from goricdsl.report.compose.support import conclusion, ratios
+from goricdsl.report.document import Bar, Block, Cell, Heading, Number, Pairs, Paragraph, Table
+from goricdsl.report.figures import decimals_for, measured, share, times
+from goricdsl.results import Analysis, StudyResult
+
+_MOST_COLUMNS = 4
+_MEANING = (
+    "A Bayes factor is against the unconstrained model. The posterior probabilities take one of the "
+    "hypotheses listed to be true."
+)
+
+Rows = Sequence[BayesHypothesis] | Sequence[UpdatedHypothesis]
+
+
+def compose(analysis: Analysis[BayesComparison], details: bool) -> Iterator[Block]:
+    if details or not analysis.synthesis:
+        for study in analysis.studies:
+            yield from study_report(study, _comparison)
+    if analysis.synthesis:
+        yield Heading(f"Bayesian updating over {len(analysis.studies):,} studies")
+        for index, synthesis in enumerate(analysis.synthesis):
+            if len(analysis.synthesis) > 1:
+                yield Heading(f"Comparison {index + 1}", 2)
+            yield from _written(synthesis.hypotheses)
+            yield from _by_study(analysis.studies, index, synthesis)
+            yield from _outcome(synthesis, "Support for holding in every study", _MEANING)
+        yield from pooled_messages(analysis.studies)
+
+
+def _comparison(comparison: BayesComparison) -> Iterator[Block]:
+    prior = comparison.encompassing_prior
+    mean, sd = (measured(value, decimals_for([prior.sd]) + 1).text for value in (prior.mean, prior.sd))
+    yield from _written(comparison.hypotheses)
+    account = f"The prior of {prior.target} is normal, with mean {mean} and SD {sd} at vagueness {comparison.vagueness:g}."
+    yield from _outcome(comparison, "Support", _MEANING, account)
+
+
+def _written(rows: Rows) -> Iterator[Block]:
+    if written := [(h.name, h.text) for h in rows if h.name not in ("complement", "unconstrained")]:
+        yield Pairs("Hypotheses", tuple(written))
+
+
+def _outcome(result: BayesComparison | BayesSynthesis, title: str, *footnotes: str) -> Iterator[Block]:
+    rows = result.hypotheses
+    columns: dict[str, list[Cell]] = {
+        "Hypothesis": [h.name for h in rows],
+        "Bayes factor": [Number(h.bf, _factor(h.log_bf)) for h in rows],
+    }
+    if any(h.log_bf_se for h in rows):
+        columns["MC error"] = [_error(h.log_bf_se) for h in rows]
+    if any(h.prior != 1 for h in rows):
+        columns["Prior weight"] = [Number(h.prior, f"{h.prior:.3g}") for h in rows]
+    columns["Probability"] = [share(h.pmp) for h in rows]
+    columns[""] = [Bar(h.pmp) for h in rows]
+    best = [h.name for h in rows].index(result.best)
+    yield Table(title, tuple(columns), tuple(zip(*columns.values(), strict=True)), best, footnotes)
+    support = {h.name: math.log(h.prior) + h.log_bf for h in rows}
+    yield from ratios(support)
+    yield _by_vagueness(rows, result.sensitivity)
+    text = f"{conclusion(support, result.best)} Its posterior probability is {share(rows[best].pmp).text}"
+    yield Paragraph(f"{text}{_stability(result.best, result.sensitivity)}", "conclusion")
+
+
+def _factor(log: float) -> str:
+    """Three digits where a reader would quote them."""
+    return f"{math.exp(log):#.3g}" if math.log(0.001) < log < math.log(99.9) else times(log)
+
+
+def _error(relative: float) -> Number:
+    return Number(relative, "" if not relative else "<0.1%" if relative < 0.0005 else f"{relative:.1%}")
+
+
+def _by_vagueness(rows: Rows, checks: Sequence[Sensitivity]) -> Table:
+    header = ("Hypothesis", *(f"Vagueness {check.vagueness:g}" for check in checks))
+    cells = tuple((h.name, *(share(check.pmp[index]) for check in checks)) for index, h in enumerate(rows))
+    footnote = "A vaguer prior favours equalities and narrow ranges. Orders hardly react to it."
+    return Table("Probabilities under other priors", header, cells, footnotes=(footnote,))
+
+
+def _stability(best: str, checks: Sequence[Sensitivity]) -> str:
+    others = [f"{check.best} wins at vagueness {check.vagueness:g}" for check in checks if check.best != best]
+    if others:
+        return f", but the winner depends on the prior: {listed(others)}."
+    return ", and it wins at every vagueness shown."
+
+
+def _by_study(
+    studies: Sequence[StudyResult[BayesComparison]], index: int, synthesis: BayesSynthesis
+) -> Iterator[Block]:
+    leaders = {h.name for h in sorted(synthesis.hypotheses, key=lambda h: -h.pmp)[:_MOST_COLUMNS]}
+    shown = [h for h in synthesis.hypotheses if h.name in leaders]
+    header = ("Study", *(h.name for h in shown))
+    hidden = ("Only the hypotheses with the most support are shown.",) * (
+        len(shown) < len(synthesis.hypotheses)
+    )
+    own = ((study.name, study.comparisons[index]) for study in studies)
+    alone = tuple((name, *(share(result[h.name].pmp) for h in shown), result.best) for name, result in own)
+    yield Table("Probabilities from each study alone", (*header, "Best"), alone, footnotes=hidden)
+    running = tuple(
+        (study.name, *(share(h.cumulative[place]) for h in shown)) for place, study in enumerate(studies)
+    )
+    footnote = "Each row is the prior of the next. The last row does not depend on the order."
+    yield Table("Probabilities after each study", header, running, footnotes=(footnote,))

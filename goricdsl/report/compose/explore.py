@@ -1,0 +1,111 @@
+"""The report of `explore`."""
+
+import heapq
+from collections.abc import Iterator
+
+from goricdsl.errors import listed
+from goricdsl.inference_results import Exploration, GroupPair
+from goricdsl.report.compose.inference import study_report
+from goricdsl.report.document import Block, Cell, Paragraph, Table
+from goricdsl.report.figures import decimals_for, fixed, measured, share
+from goricdsl.results import Analysis
+
+_MOST_PARTITIONS = 8
+_MOST_DETAILED = 64
+_MOST_PAIRS = 28  # of more, only those that differ are shown
+_CRITERIA = {"aic": "the AIC", "bic": "the BIC", "ric": "the RIC", "pmp": "the posterior probability"}
+
+
+def compose(analysis: Analysis[Exploration], details: bool) -> Iterator[Block]:
+    for study in analysis.studies:
+        yield from study_report(study, lambda exploration: _exploration(exploration, details))
+
+
+def _exploration(exploration: Exploration, details: bool) -> Iterator[Block]:
+    yield _partitions(exploration, _MOST_DETAILED if details else _MOST_PARTITIONS)
+    yield from _pairs(exploration, details)
+    yield Paragraph(
+        "The data chose this order, so it is a hypothesis for new data, not one that these data confirm.",
+        "note",
+    )
+    yield Paragraph(f"{_winners(exploration)} {_differences(exploration)}", "conclusion")
+
+
+def _partitions(exploration: Exploration, most: int) -> Table:
+    everything, winners = exploration.hypotheses, set(exploration.best_by.values())
+    chosen = heapq.nsmallest(most, everything, key=lambda row: (row.name not in winners, row.aic))
+    shown = sorted(chosen, key=lambda row: (row.name != exploration.best, row.aic))
+    columns: dict[str, list[Cell]] = {
+        "Partition": [row.name for row in shown],
+        "AIC": [fixed(row.aic) for row in shown],
+        "BIC": [fixed(row.bic) for row in shown],
+        "RIC": [fixed(row.ric) for row in shown],
+    }
+    footnotes = ["`=` joins groups, and `<` only separates them. The lowest criterion wins."]
+    if "pmp" in exploration.best_by:
+        columns["Probability"] = [share(row.pmp) for row in shown]
+        footnotes.append(f"Probabilities are posterior ones, at vagueness {exploration.vagueness:g}.")
+    if len(shown) < len(everything):
+        footnotes.append(f"The best {len(shown)} of {len(everything):,}. `--format csv` has them all.")
+    return Table(
+        "Partitions", tuple(columns), tuple(zip(*columns.values(), strict=True)), 0, tuple(footnotes)
+    )
+
+
+def _pairs(exploration: Exploration, details: bool) -> Iterator[Block]:
+    pairs, decimals = exploration.pairs, decimals_for(pair.se for pair in exploration.pairs)
+    shows_all = details or len(pairs) <= _MOST_PAIRS
+    shown = [pair for pair in pairs if shows_all or pair.tukey_differs or pair.shaffer_welch_differs]
+    columns: dict[str, list[Cell]] = {
+        "Pair": [_named(pair) for pair in shown],
+        "Difference": [measured(pair.difference, decimals) for pair in shown],
+        "t": [fixed(pair.t) for pair in shown],
+        "Tukey-Kramer p": [share(pair.tukey_p) for pair in shown],
+    }
+    f_test = f"F({len(exploration.quantities) - 1}, {exploration.df}) = {fixed(exploration.f_statistic).text}"
+    p = share(exploration.f_p).text
+    footnotes = [
+        f"The null of each pair is that its means are equal. The chance of any false difference is at most "
+        f"{exploration.alpha:.0%}; Tukey-Kramer's critical t is {pairs[0].tukey_critical:.2f}.",
+        f"All means equal: {f_test}, p {f'{p[0]} {p[1:]}' if p[0] in '<>' else f'= {p}'}.",
+    ]
+    if pairs[0].shaffer_welch_differs is None:
+        footnotes.append("Shaffer-Welch is left out: it needs groups of equal size and weight.")
+    else:
+        columns["Shaffer-Welch"] = ["differ" if pair.shaffer_welch_differs else "" for pair in shown]
+    if not shows_all:
+        footnotes.append(f"Of {len(pairs)} pairs, those that differ are shown. `--details` shows all.")
+    if shown:
+        yield Table(
+            "Pairs", tuple(columns), tuple(zip(*columns.values(), strict=True)), None, tuple(footnotes)
+        )
+    else:
+        yield Paragraph(" ".join(footnotes[:2]))
+
+
+def _named(pair: GroupPair) -> str:
+    return f"{pair.second} vs {pair.first}"
+
+
+def _winners(exploration: Exploration) -> str:
+    voters: dict[str, list[str]] = {}
+    for criterion, name in exploration.best_by.items():
+        voters.setdefault(name, []).append(_CRITERIA[criterion])
+    if len(voters) == 1:
+        return f"Every criterion prefers {exploration.best}."
+    choices = (f"{listed(names)} prefer{'s' * (len(names) == 1)} {name}" for name, names in voters.items())
+    return f"The criteria disagree: {'; '.join(choices)}."
+
+
+def _differences(exploration: Exploration) -> str:
+    pairs = exploration.pairs
+    differing = [pair for pair in pairs if pair.tukey_differs]
+    opening = f"By Tukey-Kramer at the {exploration.alpha:.0%} level,"
+    if not differing:
+        return f"{opening} no pair differs."
+    if len(differing) == len(pairs):
+        return f"{opening} every pair differs."
+    count = f"{len(differing)} of the {len(pairs)} pairs differ{'s' * (len(differing) == 1)}"
+    return f"{opening} {count}" + (
+        f": {listed([_named(p) for p in differing])}." if len(differing) <= 3 else "."
+    )

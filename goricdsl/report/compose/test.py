@@ -1,0 +1,94 @@
+"""The report of `test`."""
+
+from collections.abc import Iterator
+
+from goricdsl.errors import listed
+from goricdsl.inference_results import TestedComparison, TestedHypothesis
+from goricdsl.report.compose.inference import study_report
+from goricdsl.report.document import Block, Cell, Number, Pairs, Paragraph, Table
+from goricdsl.report.figures import fixed, share
+from goricdsl.results import Analysis
+
+_MEANINGS = {
+    "A": (
+        "Null: every inequality of the hypothesis is an equality. A small p shows a departure in the stated "
+        "direction, but alone it does not show that the hypothesis holds."
+    ),
+    "B": "Null: the hypothesis holds. A small p speaks against it; a large p does not prove it.",
+    "C": "Null: at least one inequality fails. A small p shows that all of them hold.",
+}
+_NO_TEST = {
+    "unrestricted": "{} restricts nothing, so there is nothing to test.",
+    "union": "No test applies to {}, as `abs` makes it a union of several sets. `evaluate` can weigh it.",
+    "range": "No test applies to {}, which joins a range and an equality. Test each on its own.",
+}
+
+
+def compose(analysis: Analysis[TestedComparison], details: bool) -> Iterator[Block]:
+    for study in analysis.studies:
+        yield from study_report(study, _comparison)
+    if len(analysis.studies) > 1:
+        yield Paragraph("Each study is tested on its own. `evaluate` and `bayes` combine studies.", "note")
+
+
+def _comparison(comparison: TestedComparison) -> Iterator[Block]:
+    hypotheses = comparison.hypotheses
+    yield Pairs("Hypotheses", tuple((h.name, h.text) for h in hypotheses))
+    rows = tuple(row for hypothesis in hypotheses for row in _rows(hypothesis, comparison.df))
+    if rows:
+        header = ("Hypothesis", "Test", "Statistic", "Value", f"{comparison.alpha:.0%} critical", "p")
+        yield Table("Tests", header, rows, footnotes=tuple(_footnotes(comparison)))
+        used = {row[1] for row in rows}
+        yield Pairs("What each test asks", tuple(item for item in _MEANINGS.items() if item[0] in used))
+    if sum(h.b_p is not None or h.c_p is not None for h in hypotheses) > 1:
+        yield Paragraph(
+            "No p-value compares two hypotheses, and none is adjusted for the others. `evaluate` compares them.",
+            "note",
+        )
+    yield from (Paragraph(verdict(h, comparison.alpha), "conclusion") for h in hypotheses)
+
+
+def _rows(h: TestedHypothesis, df: int | None) -> Iterator[tuple[Cell, ...]]:
+    mixture, classical = ("F-bar", "q × F") if df else ("chi-bar-square", "chi-square")
+    tests = (
+        ("A", mixture, fixed(h.a_statistic), h.a_critical, h.a_p, h.a_p_se),
+        ("A", "E-bar-square", fixed(h.a_e_statistic, 3), None, h.a_e_p, h.a_p_se),
+        ("B", classical if h.a_p is None else mixture, fixed(h.b_statistic), h.b_critical, h.b_p, h.b_p_se),
+        ("C", "smallest t" if df else "smallest z", fixed(h.c_statistic), h.c_critical, h.c_p, None),
+    )
+    for letter, statistic, value, critical, p, se in tests:
+        if p is not None:
+            yield h.name, letter, statistic, value, fixed(critical), Number(p, "*" * bool(se) + share(p).text)
+
+
+def _footnotes(comparison: TestedComparison) -> Iterator[str]:
+    hypotheses = comparison.hypotheses
+    if comparison.df is None:
+        yield "Large-sample tests: the covariance of the estimates counts as known."
+    else:
+        yield f"The error variance has {comparison.df:,} degrees of freedom."
+        if any(h.shape == "equalities" for h in hypotheses):
+            yield "q × F is the classical F times the number of independent equalities."
+    if ranges := [h.name for h in hypotheses if h.shape == "range" and h.c_p is not None]:
+        yield f"A and B do not apply to {listed(ranges)}: a range has no single boundary."
+    if error := max(max(h.a_p_se or 0, h.b_p_se or 0) for h in hypotheses):
+        yield f"* Simulated, with a standard error of at most {error:.1g}."
+
+
+def verdict(h: TestedHypothesis, alpha: float) -> str:
+    """Say what the tests of one hypothesis allow the reader to conclude."""
+    if h.b_p is None and h.c_p is None:
+        return _NO_TEST[h.shape].format(h.name)
+    level = f"at the {alpha:.0%} level"
+    if h.c_p is not None and h.c_p <= alpha:
+        return f"{h.name} is shown to hold {level}: C rejects, so each of its inequalities is significant."
+    if h.b_p is None:
+        return f"{h.name} is not shown to hold {level}: C does not reject. That does not show it to be false."
+    if h.b_p <= alpha:
+        return f"{h.name} is rejected {level}: B finds that the data contradict it."
+    if h.a_p is None:
+        return f"{h.name} is not rejected {level}. That does not show its equalities to be true."
+    if h.a_p > alpha:
+        return f"{h.name} is undecided {level}: the data neither point its way (A) nor contradict it (B)."
+    strict = "" if h.c_p is None else " Not every inequality is significant on its own (C)."
+    return f"{h.name} is supported {level}: the data point its way (A), and do not contradict it (B).{strict}"
