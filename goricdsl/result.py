@@ -1,10 +1,16 @@
 """What the Python API returns: a result that can show and export itself."""
 
+import os
 from dataclasses import dataclass
-from typing import Any, Generic
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Generic
 
-from goricdsl.report import formats
+from goricdsl.report import formats, plots
 from goricdsl.results import Analysis, Comparison, StudyResult
+
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, repr=False)
@@ -27,12 +33,30 @@ class Result(Generic[Comparison]):
 
         return to_dict(self.analysis)
 
+    def to_frame(self) -> "pandas.DataFrame":
+        """Return the table of `--format csv`, a row a hypothesis, with its text untouched."""
+        from goricdsl.report.tidy import to_frame
+
+        return to_frame(self.analysis)
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+        """Return the figure of `--plot`, and save it if a png, svg or pdf file is named."""
+        figure = plots.draw(self.analysis)
+        if path is not None:
+            plots.save(figure, Path(path))
+        return figure
+
     def render(self, format: str = "table", details: bool = False) -> str:
         """Return the report in any format of `--format`."""
         return formats.render(self.analysis, format, details)
 
     def __repr__(self) -> str:
         return self.render().rstrip()
+
+    def _repr_html_(self) -> str:
+        from goricdsl.report.render.html import fragment
+
+        return fragment(formats.compose(self.analysis))
 
     def __rich__(self) -> object:
         from goricdsl.report.render.console import ConsoleReport

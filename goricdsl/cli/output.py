@@ -6,10 +6,20 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from goricdsl.errors import InputError
 from goricdsl.files import check_destination, write_text
-from goricdsl.report import formats
-from goricdsl.report.document import Document
+from goricdsl.report import formats, plots
+from goricdsl.report.document import Document, Paragraph
+from goricdsl.report.render.text import harmless
 from goricdsl.results import Analysis
+
+# Files that a report in plain text would only seem to be, and what to use for them
+_NOT_TEXT = {
+    **dict.fromkeys((".png", ".svg"), "`--plot` for a figure"),
+    ".pdf": "`--plot` for a figure, or print a .html report",
+    **dict.fromkeys((".xlsx", ".xls"), ".csv, which spreadsheets open"),
+    **dict.fromkeys((".docx", ".doc"), ".html, which word processors open"),
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,10 +42,29 @@ class Destination:
         sources = list(inputs)
         for path in filter(None, (output, plot)):
             check_destination(path, sources)
+        if plot is not None:
+            plots.kind_of(plot)
+            if output is not None and plot.resolve() == output.resolve():
+                raise InputError(f"`--output` and `--plot` both name {plot}", hint="Give each its own file.")
+        if output is not None and format is None and output.suffix.lower() in _NOT_TEXT:
+            hint = f"Use {_NOT_TEXT[output.suffix.lower()]}."
+            raise InputError(f"`--output` cannot write a {output.suffix} file", hint=hint)
         implied = formats.SUFFIXES.get(output.suffix.lower(), "table") if output else "table"
         return cls(formats.check_format(format or implied), output, plot, details)
 
     def deliver(self, analysis: Analysis[Any]) -> None:
+        """The report goes first, so that a figure that cannot be written does not cost the numbers."""
+        self._report(analysis)
+        if self.plot is not None:
+            figure = plots.draw(analysis)
+            plots.save(figure, self.plot)
+            if figure.missing and plots.kind_of(self.plot) != "svg":
+                _tell(
+                    f"warning: no installed font has {figure.missing[:12]}, so {self.plot} shows boxes. "
+                    "An svg figure uses its viewer's fonts."
+                )
+
+    def _report(self, analysis: Analysis[Any]) -> None:
         if self.format == "table" and self.output is None:
             show(formats.compose(analysis, self.details))
             return
@@ -54,12 +83,16 @@ def show(document: Document) -> None:
 
     from goricdsl.report.render.console import ConsoleReport
 
-    Console().print(ConsoleReport(document))
+    Console().print(ConsoleReport(document), crop=False)
 
 
 def _repeat_warnings(analysis: Analysis[Any]) -> None:
     """Whoever sends a table straight to a manuscript must still see the warnings."""
-    from goricdsl.report.render.console import harmless
+    if any(study.warnings for study in analysis.studies):
+        for block in formats.compose(analysis):
+            if isinstance(block, Paragraph) and block.role == "warning":
+                _tell(f"warning: {block.text}")
 
-    for warning in dict.fromkeys(warning for study in analysis.studies for warning in study.warnings):
-        print(harmless(f"warning: {warning}"), file=sys.stderr)
+
+def _tell(message: str) -> None:
+    print(harmless(message), file=sys.stderr)

@@ -5,26 +5,57 @@ from pkgutil import resolve_name
 from typing import Any
 
 from goricdsl.errors import InputError, suggestion
-from goricdsl.report.document import Block, Document
+from goricdsl.report.document import Block, Document, Heading, Paragraph, Table
+from goricdsl.report.headers import with_short_headers
 from goricdsl.results import Analysis
+
+Format = Callable[[Analysis[Any], bool], str]  # of a result, with or without details
 
 
 def compose(analysis: Analysis[Any], details: bool = False) -> Document:
     """Return the report of any command. `details` adds each study's own to the summary of several."""
     composer: Callable[[Analysis[Any], bool], Iterable[Block]]
     composer = resolve_name(f"goricdsl.report.compose.{analysis.command}:compose")
-    return tuple(composer(analysis, details))
+    return tuple(with_short_headers(b) if isinstance(b, Table) else b for b in composer(analysis, details))
 
 
-def _from_document(module: str) -> Callable[[Analysis[Any], bool], str]:
-    return lambda analysis, details: resolve_name(f"goricdsl.report.render.{module}:render")(
-        compose(analysis, details)
-    )
+def _console(analysis: Analysis[Any], details: bool) -> str:
+    from goricdsl.report.render.console import render
+
+    return render(compose(analysis, details))
 
 
-FORMATS: dict[str, Callable[[Analysis[Any], bool], str]] = {
-    "table": _from_document("console"),
+def _manuscript(module: str) -> Format:
+    """The report, followed by the words for a results section and the papers to cite."""
+
+    def write(analysis: Analysis[Any], details: bool) -> str:
+        from goricdsl.report.references import references
+        from goricdsl.report.sentences import sentences
+
+        blocks = list(compose(analysis, details))
+        for title, texts in (
+            ("For the results section", sentences(analysis)),
+            ("Papers to cite", list(map(str, references(analysis)))),
+        ):
+            blocks += [Heading(title), *map(Paragraph, texts)] if texts else []
+        return str(resolve_name(f"goricdsl.report.render.{module}:render")(tuple(blocks)))
+
+    return write
+
+
+def _html(analysis: Analysis[Any], details: bool) -> str:
+    from goricdsl.report.page import to_html
+
+    return to_html(analysis, compose(analysis, details))
+
+
+FORMATS: dict[str, Format] = {
+    "table": _console,
     "json": lambda analysis, _: resolve_name("goricdsl.report.serial:to_json")(analysis),
+    "csv": lambda analysis, _: resolve_name("goricdsl.report.tidy:to_csv")(analysis),
+    "markdown": _manuscript("markdown"),
+    "latex": _manuscript("latex"),
+    "html": _html,
 }
 SUFFIXES = {
     ".json": "json",

@@ -1,30 +1,31 @@
 """A Document for the terminal, through rich. It reads the same when piped, without colour."""
 
-import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import zip_longest
 
-from rich import box
-from rich.console import Console, ConsoleOptions, RenderableType
-from rich.padding import Padding
-from rich.table import Table as Grid
-from rich.text import Text
+from rich.console import Console, ConsoleOptions
+from rich.segment import Segment
+from rich.style import Style
 
-from goricdsl.report.document import Bar, Block, Cell, Document, Heading, Number, Pairs, Paragraph, Table
+from goricdsl.report.document import Bar, Block, Document, Heading, Pairs, Paragraph, Table
+from goricdsl.report.render.columns import GAP, Panel, columns_of, panels, span
+from goricdsl.report.render.text import encodable, harmless, one_line, width_of, wrap
 
-_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+__all__ = ["ConsoleReport", "harmless", "render"]
+
 _ROLES = {
     "plain": ("", ""),
     "conclusion": ("", "bold"),
-    "note": ("Note:", ""),
-    "warning": ("Warning:", "yellow"),
+    "note": ("Note: ", ""),
+    "warning": ("Warning: ", "yellow"),
 }
-_BAR_WIDTH = 16
+_INDENT = "  "
+_BAR_WIDTHS = (5, 16)  # least and most
 _WIDEST_TEXT = 100
+_WIDEST_LABEL = 24
 
-
-def harmless(text: str) -> str:
-    """Show control characters by their code, so that a name in a file cannot steer the terminal."""
-    return _CONTROLS.sub(lambda match: ascii(match[0])[1:-1], text)
+Line = list[tuple[str, str]]  # pieces of text and their styles
 
 
 class ConsoleReport:
@@ -33,98 +34,124 @@ class ConsoleReport:
     def __init__(self, document: Document) -> None:
         self.document = document
 
-    def __rich_console__(self, console: Console, options: ConsoleOptions) -> Iterator[RenderableType]:
-        previous: Block | None = None
-        for block in self.document:
-            follows_closely = (
-                isinstance(block, Paragraph) and block.role == "note" and not isinstance(previous, Table)
-            )
-            if (
-                previous is not None
-                and not follows_closely
-                and not (isinstance(previous, Heading) and previous.level == 1)
-            ):
-                yield Text()
-            for part in _parts(block, options):
-                yield from _trimmed(
-                    part,
-                    console,
-                    options
-                    if isinstance(block, Table)
-                    else options.update(width=min(options.max_width, _WIDEST_TEXT)),
-                )
-            previous = block
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> Iterator[Segment]:
+        for line in _Screen(options.max_width, options.encoding).lines(self.document):
+            yield from (Segment(text, Style.parse(style) if style else None) for text, style in line)
+            yield Segment.line()
 
 
-def _trimmed(part: RenderableType, console: Console, options: ConsoleOptions) -> Iterator[Text]:
-    for segments in console.render_lines(part, options.update(height=None), pad=False):
-        line = Text.assemble(*((segment.text, segment.style or "") for segment in segments))
-        line.rstrip()
-        yield line
+def render(document: Document, width: int = 80) -> str:
+    """Return the report without colour."""
+    return "".join("".join(text for text, _ in line) + "\n" for line in _Screen(width).lines(document))
 
 
-def _parts(block: Block, options: ConsoleOptions) -> Iterator[RenderableType]:
-    match block:
-        case Heading(text, level):
-            yield _text(text, "bold underline" if level == 1 else "bold italic")
-        case Paragraph(text, role):
-            label, style = _ROLES[role]
-            yield _labelled([(label, text)], style, gap=1) if label else _text(text, style)
-        case Pairs(title, items):
-            yield from [_text(title, "bold")] if title else []
-            yield Padding(_labelled(list(items), "", gap=2), (0, 0, 0, 2))
-        case Table():
-            yield from [_text(block.title, "bold")] if block.title else []
-            yield Padding(_grid(block, options), (0, 0, 0, 2), expand=False)
-            yield from (Padding(_text(note, "dim"), (0, 0, 0, 2)) for note in block.footnotes)
+@dataclass(frozen=True, slots=True)
+class _Screen:
+    width: int
+    encoding: str = "utf-8"
+
+    def lines(self, document: Document) -> Iterator[Line]:
+        for previous, block in zip((None, *document), document, strict=False):
+            if previous is not None and not _follows_closely(previous, block):
+                yield []
+            yield from self._block(block)
+
+    def _block(self, block: Block) -> Iterator[Line]:
+        match block:
+            case Heading(text, level):
+                yield from self._prose(text, "bold underline" if level == 1 else "bold italic")
+            case Paragraph(text, role):
+                label, style = _ROLES[role]
+                yield from self._prose(text, style, (label, style))
+            case Pairs(title, items):
+                yield from self._prose(title, "bold")
+                yield from self._pairs(items)
+            case Table():
+                yield from self._prose(block.title, "bold")
+                yield from self._table(block)
+                for note in block.footnotes:
+                    yield from self._prose(note, "dim", (_INDENT, ""))
+
+    def _clean(self, text: str) -> str:
+        return encodable(one_line(text), self.encoding)
+
+    def _prose(self, text: str, style: str, lead: tuple[str, str] = ("", "")) -> Iterator[Line]:
+        """Yield wrapped text that hangs from `lead`."""
+        indent = width_of(lead[0])
+        room = max(min(self.width, _WIDEST_TEXT) - indent, 2)
+        lines = [line for part in text.split("\n") for line in wrap(self._clean(part), room)] if text else []
+        for number, line in enumerate(lines):
+            yield [(" " * indent, "") if number else lead, (line, style)]
+
+    def _pairs(self, items: Sequence[tuple[str, str]]) -> Iterator[Line]:
+        """Yield each text beside its label, or beneath a label that is long."""
+        labels = [self._clean(label) for label, _ in items]
+        most = min(_WIDEST_LABEL, self.width // 3)
+        column = max((width for width in map(width_of, labels) if width <= most), default=0)
+        for shown, (label, text) in zip(labels, items, strict=True):
+            if not text or width_of(shown) > column:
+                yield from self._prose(label, "cyan", (_INDENT, ""))
+                shown = ""
+            yield from self._prose(text, "", (_INDENT + _padded(shown, column + GAP), "cyan"))
+
+    def _table(self, table: Table) -> Iterator[Line]:
+        room = self.width - len(_INDENT)
+        shares = [next((cell.share for cell in row if isinstance(cell, Bar)), None) for row in table.rows]
+        parts = panels(columns_of(table, self._clean), room)
+        for panel in parts:
+            used = span([width for _, width in panel])
+            bar_width = min(room - used - GAP, _BAR_WIDTHS[1])
+            has_bars = len(parts) == 1 and bar_width >= _BAR_WIDTHS[0] and any(s is not None for s in shares)
+            if panel is not parts[0]:
+                yield []
+            yield from ([(line, "")] for line in _row(panel, None))
+            yield [(_INDENT + ("─" if self._draws else "-") * (used + (GAP + bar_width) * has_bars), "")]
+            for index, share in enumerate(shares):
+                style = "bold" if index == table.best else ""
+                first, *rest = _row(panel, index)
+                bar = self._bar(share, bar_width) if has_bars and share is not None else ""
+                yield [(_padded(first, len(_INDENT) + used + GAP) if bar else first, style), (bar, "green")]
+                yield from ([(line, style)] for line in rest)
+
+    @property
+    def _draws(self) -> bool:
+        return self.encoding.startswith("utf")
+
+    def _bar(self, share: float, width: int) -> str:
+        length = min(share, 1) * width if share > 0 else 0
+        whole, eighths = divmod(round(length * 8), 8)
+        return ("█" * whole + " ▏▎▍▌▋▊▉"[eighths]).rstrip() if self._draws else "#" * round(length)
 
 
-def _text(text: str, style: str = "") -> Text:
-    return Text(harmless(text), style, overflow="fold")
+def _follows_closely(previous: Block, block: Block) -> bool:
+    if isinstance(previous, Heading):
+        return previous.level == 1 and not isinstance(block, Heading) and not getattr(block, "title", "")
+    return isinstance(block, Paragraph) and block.role == "note" and not isinstance(previous, Table)
 
 
-def _labelled(items: list[tuple[str, str]], style: str, gap: int) -> Grid:
-    grid = Grid.grid(padding=(0, gap, 0, 0))
-    grid.add_column(style=style or "cyan", max_width=24, overflow="fold")
-    grid.add_column(style=style, overflow="fold")
-    for label, text in items:
-        grid.add_row(_text(label), _text(text))
-    return grid
+def _row(panel: Panel, index: int | None) -> list[str]:
+    """Return the lines of a row, or of the header, whose cells rest on the rule."""
+    cells = [wrap(c.header if index is None else c.cells[index], width) for c, width in panel]
+    if index is None:
+        height = max(map(len, cells))
+        cells = [[""] * (height - len(cell)) + cell for cell in cells]
+    else:  # a wrapped name hangs, so that it is not taken for the next row
+        cells = [
+            _hanging(c.cells[index], width) if len(cell) > 1 and width > 8 else cell
+            for cell, (c, width) in zip(cells, panel, strict=True)
+        ]
+    lines = []
+    for texts in zip_longest(*cells, fillvalue=""):
+        padded = (_padded(text, width, c.has_figures) for text, (c, width) in zip(texts, panel, strict=True))
+        lines.append((_INDENT + (" " * GAP).join(padded)).rstrip())
+    return lines
 
 
-def _grid(table: Table, options: ConsoleOptions) -> Grid:
-    grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True, header_style="")
-    bar_width = _BAR_WIDTH if options.max_width >= 80 else 6
-    for index, header in enumerate(table.header):
-        cells = [row[index] for row in table.rows]
-        widths = [len(cell.text) for cell in cells if isinstance(cell, Number)]
-        if widths:  # names may wrap, and figures never do
-            grid.add_column(_text(header), justify="right", min_width=max(widths), overflow="fold")
-        else:
-            grid.add_column(
-                _text(header), overflow="fold", no_wrap=any(isinstance(cell, Bar) for cell in cells)
-            )
-    for index, row in enumerate(table.rows):
-        grid.add_row(
-            *(_cell(cell, bar_width, options.ascii_only) for cell in row),
-            style="bold" if index == table.best else "",
-        )
-    return grid
+def _hanging(text: str, width: int) -> list[str]:
+    first = wrap(text, width)[0]
+    return [first, *(" " + line for line in wrap(text[len(first) :].lstrip(), width - 1))]
 
 
-def _cell(cell: Cell, bar_width: int, ascii_only: bool) -> Text:
-    if not isinstance(cell, Bar):
-        return _text(cell.text if isinstance(cell, Number) else cell)
-    whole, eighths = divmod(round(cell.share * bar_width * 8), 8)
-    return Text(
-        "#" * round(cell.share * bar_width) if ascii_only else "█" * whole + " ▏▎▍▌▋▊▉"[eighths], "green"
-    )
-
-
-def render(document: Document) -> str:
-    """Return the report without colour, 80 columns wide."""
-    from io import StringIO
-
-    buffer = StringIO()
-    Console(file=buffer, width=80, color_system=None, force_jupyter=False).print(ConsoleReport(document))
-    return buffer.getvalue()
+def _padded(text: str, width: int, flush_right: bool = False) -> str:
+    space = " " * (width - width_of(text))
+    return space + text if flush_right else text + space

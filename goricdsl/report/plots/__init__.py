@@ -1,0 +1,50 @@
+"""A result as a figure. Each command has a module here with its `charts`. Only those load matplotlib."""
+
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any
+
+from goricdsl.errors import InputError, listed
+from goricdsl.files import replacing
+from goricdsl.results import Analysis
+
+if TYPE_CHECKING:
+    from goricdsl.report.plots.canvas import Chart, Plot
+
+KINDS = ("png", "svg", "pdf")
+_CHARTS = {
+    "evaluate": "evaluate:charts",
+    "combine": "evaluate:charts",
+}
+
+
+def kind_of(path: Path) -> str:
+    kind = path.suffix.lower().removeprefix(".")
+    if kind not in KINDS:
+        hint = f"End its name in {listed([f'.{known}' for known in KINDS], 'or')}."
+        raise InputError(f"cannot tell what kind of figure {path} should be", hint=hint)
+    return kind
+
+
+def charts(analysis: Analysis[Any]) -> list["Chart"]:
+    if analysis.command not in _CHARTS:
+        return []
+    find: Callable[[Analysis[Any]], Iterable[Chart]] = resolve_name(f"{__name__}.{_CHARTS[analysis.command]}")
+    return list(find(analysis))
+
+
+def draw(analysis: Analysis[Any]) -> "Plot":
+    if not (found := charts(analysis)):
+        raise InputError(
+            f"this result of `{analysis.command}` has nothing to plot", hint="Leave out the plot."
+        )
+    from goricdsl.report.plots.canvas import stack
+
+    return stack(found)
+
+
+def save(plot: "Plot", path: Path) -> None:
+    content = plot.to_bytes(kind_of(path))
+    with replacing(path) as draft:
+        draft.write_bytes(content)

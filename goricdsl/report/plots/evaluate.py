@@ -1,0 +1,64 @@
+"""The charts of `evaluate` and `combine`."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from goricdsl.report.plots import marks, shares
+from goricdsl.report.plots.canvas import Chart
+from goricdsl.report.plots.estimates import intervals
+from goricdsl.results import Analysis, ComparisonResult
+
+
+def charts(analysis: Analysis[ComparisonResult]) -> Iterator[Chart]:
+    if analysis.synthesis:
+        yield from synthesis_charts(analysis, "weight", "Weight")
+        return
+    study = analysis.studies[0]
+    measure = f"{study.criterion.upper()} weight" if study.criterion else "Weight"
+    for prefix, comparison in numbered(study.comparisons):
+        rows = comparison.hypotheses
+        yield shares.bars(
+            f"{prefix}Support for each hypothesis", measure, [h.name for h in rows], [h.weight for h in rows]
+        )
+        if comparison.quantities:
+            yield _estimates(prefix, comparison)
+
+
+def numbered(comparisons: Sequence[Any]) -> Iterator[tuple[str, Any]]:
+    """Yield each comparison, with what the titles of its charts start with."""
+    for number, comparison in enumerate(comparisons, start=1):
+        yield f"Comparison {number}. " if len(comparisons) > 1 else "", comparison
+
+
+def synthesis_charts(analysis: Analysis[Any], attribute: str, measure: str) -> Iterator[Chart]:
+    """`attribute` names the share that each hypothesis has, in a study and in the synthesis."""
+    studies = analysis.studies
+    for index, (prefix, synthesis) in enumerate(numbered(analysis.synthesis)):
+        names = [h.name for h in synthesis.hypotheses]
+        own = [{h.name: getattr(h, attribute) for h in s.comparisons[index].hypotheses} for s in studies]
+        evidence = shares.Evidence(
+            [study.name for study in studies],
+            names,
+            np.array([[found[name] for name in names] for found in own]),
+            np.array([h.cumulative for h in synthesis.hypotheses]).T,
+            measure,
+        )
+        overall = [getattr(h, attribute) for h in synthesis.hypotheses]
+        method = f" ({synthesis.method} evidence)" if attribute == "weight" else ""
+        yield shares.bars(
+            f"{prefix}Support over all {len(studies):,} studies{method}", measure, names, overall
+        )
+        yield shares.each_study(f"{prefix}Support in each study", evidence)
+        yield shares.cumulative(f"{prefix}Cumulative support", evidence)
+
+
+def _estimates(prefix: str, comparison: ComparisonResult) -> Chart:
+    size = len(comparison.quantities)
+    rows = [h for h in comparison.hypotheses if h.name != "unconstrained" and len(h.restricted) == size]
+    kept = marks.leaders([h.weight for h in rows], len(marks.LOOKS))
+    title = f"{prefix}Estimates, free and restricted" + marks.selection(
+        len(kept), len(rows), "{} best supported hypotheses"
+    )
+    return intervals(title, comparison.quantities, {rows[i].name: rows[i].restricted for i in kept})

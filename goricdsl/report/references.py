@@ -1,0 +1,136 @@
+"""The papers behind the methods, and which of them an analysis used."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from goricdsl.results import Analysis, StudyResult
+
+
+@dataclass(frozen=True, slots=True, order=True)
+class Reference:
+    """An entry in APA style. `stressed` is the part in italics."""
+
+    start: str
+    stressed: str
+    end: str
+    short: str  # as cited in a sentence
+
+    def __str__(self) -> str:
+        return self.start + self.stressed + self.end
+
+
+GORIC = Reference(
+    "Kuiper, R. M., Hoijtink, H., & Silvapulle, M. J. (2011). An Akaike-type information criterion for model "
+    "selection under inequality constraints. ",
+    "Biometrika, 98",
+    "(2), 495–501.",
+    "Kuiper et al., 2011",
+)
+LINEAR_MODELS = Reference(
+    "Kuiper, R. M., Hoijtink, H., & Silvapulle, M. J. (2012). Generalization of the order-restricted "
+    "information criterion for multivariate normal linear models. ",
+    "Journal of Statistical Planning and Inference, 142",
+    "(8), 2454–2463.",
+    "Kuiper et al., 2012",
+)
+GORICA = Reference(
+    "Altinisik, Y., Van Lissa, C. J., Hoijtink, H., Oldehinkel, A. J., & Kuiper, R. M. (2021). Evaluation of "
+    "inequality constrained hypotheses using a generalization of the AIC. ",
+    "Psychological Methods, 26",
+    "(5), 599–621.",
+    "Altinisik et al., 2021",
+)
+COMPLEMENT = Reference(
+    "Vanbrabant, L., Van Loey, N., & Kuiper, R. M. (2020). Evaluating a theory-based hypothesis against its "
+    "complement using an AIC-type information criterion with an application to facial burn injury. ",
+    "Psychological Methods, 25",
+    "(2), 129–142.",
+    "Vanbrabant et al., 2020",
+)
+THESIS = Reference(
+    "Kuiper, R. M. (2012). ",
+    "Model selection criteria: How to evaluate order restrictions",
+    " [Doctoral dissertation, Utrecht University].",
+    "Kuiper, 2012",
+)
+MISSING_DATA = Reference(
+    "Kuiper, R. M., & Hoijtink, H. (2011). How to handle missing data in regression models using information "
+    "criteria. ",
+    "Statistica Neerlandica, 65",
+    "(4), 489–506.",
+    "Kuiper & Hoijtink, 2011",
+)
+SYNTHESIS = Reference(
+    "Vanbrabant, L., & Kuiper, R. (n.d.). ",
+    "restriktor: Restricted statistical estimation and inference for linear models",
+    " [R package].",
+    "Vanbrabant & Kuiper, n.d.",
+)
+TESTS = Reference(
+    "Silvapulle, M. J., & Sen, P. K. (2005). ",
+    "Constrained statistical inference",
+    ". Wiley.",
+    "Silvapulle & Sen, 2005",
+)
+EXACT_TESTS = Reference(
+    "Wolak, F. A. (1987). An exact test for multiple inequality and equality constraints in the linear "
+    "regression model. ",
+    "Journal of the American Statistical Association, 82",
+    ", 782–793.",
+    "Wolak, 1987",
+)
+BAYES_FOR_MEANS = Reference(
+    "Klugkist, I., Laudy, O., & Hoijtink, H. (2005). Inequality constrained analysis of variance: A Bayesian "
+    "approach. ",
+    "Psychological Methods, 10",
+    "(4), 477–493.",
+    "Klugkist et al., 2005",
+)
+BAYESIAN_UPDATING = Reference(
+    "Kuiper, R. M., Buskens, V., Raub, W., & Hoijtink, H. (2013). Combining statistical evidence from "
+    "several studies: A method using Bayesian updating and an example from research on trust problems in "
+    "social and economic exchange. ",
+    "Sociological Methods & Research, 42",
+    "(1), 60–81.",
+    "Kuiper et al., 2013",
+)
+COMPARING_MEANS = Reference(
+    "Kuiper, R. M., & Hoijtink, H. (2010). Comparisons of means using exploratory and confirmatory "
+    "approaches. ",
+    "Psychological Methods, 15",
+    "(1), 69–86.",
+    "Kuiper & Hoijtink, 2010",
+)
+PARTITIONS = Reference(
+    "Dayton, C. M. (2003). Information criteria for pairwise comparisons. ",
+    "Psychological Methods, 8",
+    "(1), 61–71.",
+    "Dayton, 2003",
+)
+
+CRITERIA = {
+    "goric": (GORIC, LINEAR_MODELS),
+    "goricc": (GORIC, LINEAR_MODELS, THESIS),
+    "gorica": (GORICA,),
+    "goricac": (GORICA, THESIS),
+}
+
+
+def references(analysis: Analysis[Any]) -> list[Reference]:
+    """Return the papers for the methods that were used, in alphabetical order."""
+    used = {reference for study in analysis.studies for reference in _of_study(analysis.command, study)}
+    if analysis.synthesis:
+        used.add(BAYESIAN_UPDATING if analysis.command == "bayes" else SYNTHESIS)
+    return sorted(used, key=lambda reference: reference.start.replace("& ", "").replace(" (", ""))
+
+
+def _of_study(command: str, study: StudyResult[Any]) -> Iterator[Reference]:
+    if command in ("evaluate", "combine", "simulate"):
+        yield from CRITERIA.get(study.criterion or "", ())
+        if any(h.name == "complement" for comparison in study.comparisons for h in comparison.hypotheses):
+            yield COMPLEMENT
+    elif command == "test":
+        yield from (TESTS, EXACT_TESTS)
+    elif command == "explore":
+        yield from (PARTITIONS, COMPARING_MEANS, BAYES_FOR_MEANS)

@@ -1,0 +1,51 @@
+"""A Document as HTML: a fragment for a notebook, or a page that needs no other file."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from goricdsl.report.document import Document, Number, Table
+from goricdsl.report.references import Reference
+from goricdsl.report.render.text import harmless
+
+
+@dataclass(frozen=True, slots=True)
+class Page:
+    title: str
+    summary: Sequence[str]  # paragraphs for a results section
+    document: Document
+    figures: Sequence[tuple[str, str]]  # a description, and an <svg> element
+    references: Sequence[Reference]
+    source: str
+    checksums: Sequence[str]
+    provenance: Document
+
+
+def fragment(document: Document) -> str:
+    """Return a <div> whose styles reach nothing outside it."""
+    return _templates().get_template("fragment.html").render(document=document)
+
+
+def page(content: Page) -> str:
+    return _templates().get_template("page.html").render(page=content)
+
+
+@cache
+def _templates() -> Environment:
+    templates = Environment(
+        loader=PackageLoader("goricdsl.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        finalize=lambda value: harmless(value) if type(value) is str else value,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    templates.filters |= {"kind": lambda value: type(value).__name__, "figure_columns": _figure_columns}
+    return templates
+
+
+def _figure_columns(table: Table) -> set[int]:
+    return {index for row in table.rows for index, cell in enumerate(row) if isinstance(cell, Number)}
