@@ -3,15 +3,18 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from goricdsl.analyses.request import Input, Request
 from goricdsl.check_results import CheckedComparison
 from goricdsl.errors import InputError
-from goricdsl.inference_results import BayesComparison, Exploration, TestedComparison
 from goricdsl.parallel import Workers
 from goricdsl.result import Result
 from goricdsl.results import ComparisonResult
 from goricdsl_grammar import parse, parse_file
+
+if TYPE_CHECKING:
+    from goricdsl.inference_results import BayesComparison, Exploration, TestedComparison
 
 Hyp = str | os.PathLike[str]
 
@@ -46,7 +49,7 @@ def combine(*sources: object, **settings: object) -> Result[ComparisonResult]:
     return Result(combine([item.to_dict() if isinstance(item, Result) else item for item in flat], settings))
 
 
-def test(hyp: Hyp, data: object = None, **settings: object) -> Result[TestedComparison]:
+def test(hyp: Hyp, data: object = None, **settings: object) -> "Result[TestedComparison]":
     """Return the p-values of the order-restricted tests A, B and C. The arguments are those of `evaluate`."""
     from goricdsl.analyses.test import test
 
@@ -56,14 +59,14 @@ def test(hyp: Hyp, data: object = None, **settings: object) -> Result[TestedComp
 test.__test__ = False  # type: ignore[attr-defined]  # so that pytest does not run it where it is imported
 
 
-def bayes(hyp: Hyp, data: object = None, **settings: object) -> Result[BayesComparison]:
+def bayes(hyp: Hyp, data: object = None, **settings: object) -> "Result[BayesComparison]":
     """Return Bayes factors and posterior model probabilities. The arguments are those of `evaluate`."""
     from goricdsl.analyses.bayes import bayes
 
     return Result(bayes(make_request(hyp, data, settings)))
 
 
-def explore(hyp: Hyp, data: object = None, **settings: object) -> Result[Exploration]:
+def explore(hyp: Hyp, data: object = None, **settings: object) -> "Result[Exploration]":
     """Compare all partitions and pairs of group means. The arguments are those of `evaluate`."""
     from goricdsl.analyses.explore import explore
 
