@@ -1,6 +1,6 @@
 """One column of a frame, converted when it is first used."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, TypeVar
 
@@ -29,6 +29,9 @@ class Places:
     def of(self, row: int) -> str:
         return f"{self.prefix} {self.lines[row]}"
 
+    def take(self, rows: IntArray | None) -> "Places":
+        return Places(self.prefix, self.lines if rows is None else self.lines[rows])
+
 
 @dataclass(frozen=True, eq=False)
 class Stored:
@@ -51,6 +54,11 @@ class Stored:
             )
             self._codings[words, order] = coding
         return self._codings[words, order]
+
+    def take(self, rows: IntArray, places: Places) -> "Stored":
+        """Return a copy of some rows that keeps what was decided on the whole file."""
+        codings = {key: replace(coding, codes=coding.codes[rows]) for key, coding in self._codings.items()}
+        return Stored(self.name, self.values.take(rows), self.notation, places, codings)
 
 
 @dataclass(frozen=True, slots=True)
@@ -126,6 +134,13 @@ class Column:
 
     def place(self, row: int) -> str:
         return self.stored.places.of(self._in_file(row))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle these rows alone, and not the whole file behind them."""
+        stored = self.stored
+        if self.index is not None:
+            stored = stored.take(self.index, stored.places.take(self.index))
+        return Column, (stored, None, self.declaration, self.words)
 
     @cached_property
     def _factor(self) -> Factor:

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,14 @@ class Origin:
     digest: Callable[[], str]
     edge_words: tuple[tuple[Stored, str], ...]  # where a row of totals would have its label
     ends_in_gap: bool
+
+    def take(self, rows: IntArray) -> "Origin":
+        places = self.places.take(rows)
+        columns = tuple(column.take(rows, places) for column in self.columns)
+        row_names = self.row_names and self.row_names.take(rows, places)
+        return Origin(
+            self.name, columns, places, self.notes, row_names, partial(str, self.checksum), (), False
+        )
 
     @cached_property
     def checksum(self) -> str:
@@ -151,13 +159,22 @@ class Frame:
 
     def with_column(self, name: str, values: Values) -> "Frame":
         """Return the frame with one more column, which has a value for each of its rows."""
-        lines = self.origin.places.lines
-        places = Places(self.origin.places.prefix, lines if self.index is None else lines[self.index])
+        places = self.origin.places.take(self.index)
         stored = Stored(composed(name), values, self.origin.columns[0].notation, places)
         return replace(self, derived={**self.derived, stored.name: Column(stored)})
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle these rows alone: each of a thousand groups would otherwise carry the whole file."""
+        origin = self.origin if self.index is None else self.origin.take(self.index)
+        return Frame, (
+            origin,
+            None,
+            self.derived,
+            self.declarations,
+            self.words,
+            self.excluded,
+            self.undecided,
+        )
 
     @cached_property
     def _views(self) -> dict[Stored, Column]:

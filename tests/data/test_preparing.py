@@ -1,5 +1,6 @@
 """`factor`, `numeric`, `where` and `derive`, against values worked out by hand."""
 
+import pickle
 from itertools import permutations
 
 import numpy as np
@@ -172,3 +173,15 @@ def test_a_level_called_total_or_mean_that_sums_up_nothing_is_a_level(tmp_path):
 def test_a_total_effect_is_an_estimate(tmp_path):
     (tmp_path / "f").write_text("name,estimate,se\ndirect,1,1\nindirect,2,1\ntotal,3,1\n")
     assert prepared("estimates", tmp_path / "f").rows == 3
+
+
+def test_a_pickled_group_is_the_same_group_without_the_rest_of_the_file():
+    data = {"g": np.arange(20_000) // 2, "x": np.arange(20_000), "arm": ["a", "b"] * 10_000}
+    part = prepared("derive y = 2 x\nfactor arm = b, c, a\nwhere x > 0", data).take([13, 14])
+    packed = pickle.dumps(part)
+    copy = pickle.loads(packed)
+    assert len(packed) < 5_000
+    assert (copy.column("y").numbers().tolist(), copy.excluded) == ([28, 30], 1)
+    assert (copy.place(1), copy.column("y").place(1)) == ("d, row 16", "d, row 16")
+    arm = copy.column("arm").factor()
+    assert (arm.all_levels, arm.codes.tolist()) == (("b", "c", "a"), [1, 0])
