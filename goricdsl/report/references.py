@@ -115,6 +115,7 @@ CRITERIA = {
     "gorica": (GORICA,),
     "goricac": (GORICA, THESIS),
 }
+PRIORS = {"means": (BAYES_FOR_MEANS, COMPARING_MEANS), "effect": (BAYESIAN_UPDATING,)}
 
 
 def references(analysis: Analysis[Any]) -> list[Reference]:
@@ -132,5 +133,9 @@ def _of_study(command: str, study: StudyResult[Any]) -> Iterator[Reference]:
             yield COMPLEMENT
     elif command == "test":
         yield from (TESTS, EXACT_TESTS)
+    elif command == "bayes":
+        yield from (paper for c in study.comparisons for paper in PRIORS[c.encompassing_prior.kind])
     elif command == "explore":
-        yield from (PARTITIONS, COMPARING_MEANS, BAYES_FOR_MEANS)
+        yield from (PARTITIONS, COMPARING_MEANS)
+        if any(h.pmp is not None for comparison in study.comparisons for h in comparison.hypotheses):
+            yield BAYES_FOR_MEANS

@@ -1,4 +1,4 @@
-"""A result as a figure. Each command has a module here with its `charts`. Only those load matplotlib."""
+"""A result as a figure. matplotlib is loaded only when one is drawn."""
 
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -16,6 +16,9 @@ KINDS = ("png", "svg", "pdf")
 _CHARTS = {
     "evaluate": "evaluate:charts",
     "combine": "evaluate:charts",
+    "test": "inference:test_charts",
+    "bayes": "inference:bayes_charts",
+    "explore": "inference:explore_charts",
 }
 
 

@@ -80,9 +80,7 @@ def _draw(
     axes: Axes, quantities: Sequence[QuantityResult], restricted: Sequence[Sequence[float]]
 ) -> list[Artist]:
     rows = np.arange(len(quantities))
-    offsets = (np.arange(len(restricted) + 1) - len(restricted) / 2) * 0.85 / (len(restricted) + 1.5)
-    for row in rows[::2] if restricted and len(rows) > 1 else ():
-        axes.axhspan(row - 0.5, row + 0.5, color="#f4f4f4", linewidth=0, zorder=0)
+    offsets = marks.offsets(1 + len(restricted))
     lows, highs = zip(*map(_ends, quantities), strict=True)
     axes.hlines(rows + offsets[0], lows, highs, INK, lw=1.3)
     handles: list[Artist] = [
@@ -90,7 +88,7 @@ def _draw(
     ]
     for values, offset, look in zip(restricted, offsets[1:], LOOKS, strict=False):
         handles += axes.plot(values, rows + offset, look.marker, ms=5, mfc="white", mec=look.line, mew=1.2)
-    marks.name_rows(axes, [quantity.name for quantity in quantities])
+    marks.name_rows(axes, [quantity.name for quantity in quantities], striped=bool(restricted))
     if _is_log(quantities[0]):
         _log_axis(axes)
     else:

@@ -8,16 +8,18 @@ import numpy as np
 from goricdsl.report.plots import marks, shares
 from goricdsl.report.plots.canvas import Chart
 from goricdsl.report.plots.estimates import intervals
-from goricdsl.results import Analysis, ComparisonResult
+from goricdsl.results import Analysis, Comparison, ComparisonResult, StudyResult
+
+_MOST_STUDIES = 6
 
 
 def charts(analysis: Analysis[ComparisonResult]) -> Iterator[Chart]:
     if analysis.synthesis:
         yield from synthesis_charts(analysis, "weight", "Weight")
         return
-    study = analysis.studies[0]
-    measure = f"{study.criterion.upper()} weight" if study.criterion else "Weight"
-    for prefix, comparison in numbered(study.comparisons):
+    criterion = analysis.studies[0].criterion
+    measure = f"{criterion.upper()} weight" if criterion else "Weight"
+    for prefix, comparison in each_comparison(analysis.studies):
         rows = comparison.hypotheses
         yield shares.bars(
             f"{prefix}Support for each hypothesis", measure, [h.name for h in rows], [h.weight for h in rows]
@@ -26,7 +28,14 @@ def charts(analysis: Analysis[ComparisonResult]) -> Iterator[Chart]:
             yield _estimates(prefix, comparison)
 
 
-def numbered(comparisons: Sequence[Any]) -> Iterator[tuple[str, Any]]:
+def each_comparison(studies: Sequence[StudyResult[Comparison]]) -> Iterator[tuple[str, Comparison]]:
+    """Yield the comparisons of studies that are not combined, with what their charts' titles start with."""
+    for number, study in enumerate(studies[:_MOST_STUDIES], start=1):
+        name = f"{study.name} (study {number} of {len(studies):,}). " if len(studies) > 1 else ""
+        yield from ((name + prefix, comparison) for prefix, comparison in numbered(study.comparisons))
+
+
+def numbered(comparisons: Sequence[Comparison]) -> Iterator[tuple[str, Comparison]]:
     """Yield each comparison, with what the titles of its charts start with."""
     for number, comparison in enumerate(comparisons, start=1):
         yield f"Comparison {number}. " if len(comparisons) > 1 else "", comparison

@@ -49,13 +49,28 @@ def row_height(names: Sequence[str], least: float = 0.24) -> float:
     return max(least, 0.04 + _LINE * max((label(name).count("\n") + 1 for name in names), default=1))
 
 
-def name_rows(axes: Axes, names: Sequence[str]) -> None:
-    """Put the names down the side, the first on top."""
+def name_rows(axes: Axes, names: Sequence[str], striped: bool = False) -> None:
+    """Put the names down the side, the first on top. Stripes hold together the marks of a row."""
+    for row in range(0, len(names), 2) if striped and len(names) > 1 else ():
+        axes.axhspan(row - 0.5, row + 0.5, color="#f4f4f4", linewidth=0, zorder=0)
     axes.set_yticks(range(len(names)), [label(name) for name in names], linespacing=1.05)
     axes.set_ylim(len(names) - 0.5, -0.5)
     axes.tick_params(axis="y", length=0)
     axes.spines["left"].set_visible(False)
     axes.grid(axis="x")
+
+
+def offsets(count: int) -> list[float]:
+    """Return where each of several marks stands within a row."""
+    return [(index - (count - 1) / 2) * 0.85 / (count + 0.2) for index in range(count)]
+
+
+def write_beside(
+    axes: Axes, text: str, point: tuple[float, float], size: float = 9, inside: bool = False
+) -> None:
+    """Write to the right of a point, or in white to its left, inside a dark bar."""
+    shift, side, colour = (-5, "right", "white") if inside else (5, "left", INK)
+    axes.annotate(text, point, (shift, 0), "data", "offset points", ha=side, va="center", c=colour, size=size)
 
 
 def share_axis(axes: Axes, name: str, margin: float = 0.0) -> None:
@@ -88,6 +103,6 @@ def leaders(shares: Sequence[float], most: int) -> list[int]:
     return sorted(sorted(range(len(shares)), key=lambda index: -shares[index])[:most])
 
 
-def selection(shown: int, total: int, words: str) -> str:
+def selection(shown: int, total: int, words: str = "{} best supported") -> str:
     """Return, for a title, a remark such as " (the 5 best supported of 12)" where some are left out."""
     return f" (the {words.format(shown)} of {total:,})" if shown < total else ""

@@ -16,7 +16,7 @@ from goricdsl.report.plots.marks import AXIS, DARK, INK, LIGHT, LOOKS
 _MOST_BARS = 30
 _MOST_NAMED_STUDIES = 60
 _MOST_COLUMNS = 16
-_BEST = "{} best supported"
+_BEST = "{} best supported hypotheses"
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,7 +36,7 @@ class Evidence:
 
 def bars(title: str, measure: str, names: Sequence[str], shares: Sequence[float]) -> Chart:
     kept = marks.leaders(shares, _MOST_BARS)
-    title += marks.selection(len(kept), len(names), _BEST)
+    title += marks.selection(len(kept), len(names))
     names, shares = [names[i] for i in kept], [shares[i] for i in kept]
 
     def draw(part: SubFigure) -> None:
@@ -47,10 +47,7 @@ def bars(title: str, measure: str, names: Sequence[str], shares: Sequence[float]
         marks.share_axis(axes, measure)
         for row, value in enumerate(shares):
             text = share(min(value, 0.9999) if len(shares) > 1 else value).text
-            shift, side, colour = (-4, "right", "white") if value > 0.85 else (4, "left", INK)
-            axes.annotate(
-                text, (value, row), (shift, 0), "data", "offset points", ha=side, va="center", c=colour
-            )
+            marks.write_beside(axes, text, (value, row), inside=value > 0.85)
 
     return Chart(title, AXIS + len(names) * marks.row_height(names, 0.27), draw)
 
@@ -103,7 +100,7 @@ def _shaded(title: str, evidence: Evidence) -> Chart:
         axes.set_xlabel(f"{evidence.measure}: darker is more, and printed from 0.10")
 
     header = 0.075 * max(len(line) for name in names for line in name.split("\n"))
-    title += marks.selection(len(kept), len(evidence.hypotheses), _BEST + " hypotheses")
+    title += marks.selection(len(kept), len(evidence.hypotheses), _BEST)
     return Chart(title, 0.4 + header + len(studies) * marks.row_height(studies, 0.19), draw)
 
 
@@ -122,21 +119,21 @@ def _swarm(title: str, evidence: Evidence) -> Chart:
         marks.share_axis(axes, evidence.measure, margin=0.01)
         marks.legend(part, [dots, mean], [f"One of {count:,} studies", "Their mean"])
 
-    title += marks.selection(len(kept), len(evidence.hypotheses), _BEST + " hypotheses")
+    title += marks.selection(len(kept), len(evidence.hypotheses), _BEST)
     return Chart(title, AXIS + 0.35 + 0.45 * len(names), draw)
 
 
 def cumulative(title: str, evidence: Evidence) -> Chart:
     kept, steps = evidence.leaders(len(LOOKS)), range(1, len(evidence.studies) + 1)
-    title += marks.selection(len(kept), len(evidence.hypotheses), _BEST + " hypotheses")
+    title += marks.selection(len(kept), len(evidence.hypotheses), _BEST)
     series = [(evidence.hypotheses[i], steps, evidence.cumulative[:, i].tolist()) for i in kept]
     return curves(title, "Number of studies included, in their order", evidence.measure, series)
 
 
 def curves(
-    title: str, across: str, measure: str, series: Sequence[tuple[str, Sequence[int], Sequence[float]]]
+    title: str, across: str, measure: str, series: Sequence[tuple[str, Sequence[float], Sequence[float]]]
 ) -> Chart:
-    """Shares against a count, for at most five series of (name, counts, shares)."""
+    """Shares against something positive, for at most five series of (name, positions, shares)."""
     names = [name for name, _, _ in series]
     counts = sorted({count for _, steps, _ in series for count in steps})
 
@@ -156,7 +153,7 @@ def curves(
             for (_, steps, shares), look in zip(series, LOOKS, strict=False)
         ]
         if len(counts) <= 12 and min(np.diff(counts), default=1) >= (counts[-1] - counts[0]) / 20:
-            axes.set_xticks(counts, [f"{count:,}" for count in counts])
+            axes.set_xticks(counts, [f"{count:,.10g}" for count in counts])
         elif counts[-1] > 100 * counts[0]:
             axes.set_xscale("log")
             axes.xaxis.set_major_formatter("{x:,.0f}")

@@ -1,0 +1,93 @@
+"""The phrases that the paragraphs of all commands are made of."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from goricdsl.errors import listed
+from goricdsl.report.figures import share
+from goricdsl.report.references import CRITERIA, Reference
+from goricdsl.results import StudyResult
+from goricdsl.version import __version__
+
+SOFTWARE = f"goricdsl {__version__}"
+_CRITERIA = {
+    "goric": "GORIC",
+    "goricc": "small-sample GORIC",
+    "gorica": "GORICA",
+    "goricac": "small-sample GORICA",
+}
+_RIVALS = {"complement": "its complement", "unconstrained": "the unconstrained hypothesis"}
+_MOST_HYPOTHESES = 5
+
+Studies = Sequence[StudyResult[Any]]
+
+
+def paragraph(*sentences: str) -> str:
+    """Join sentences. One that starts with a name in lower case gets a word before it."""
+    return " ".join(f"Hypothesis {text}" if text[0].islower() else text for text in sentences if text)
+
+
+def called(name: str) -> str:
+    return "the complement" if name == "complement" else _RIVALS.get(name, name)
+
+
+def stated(hypothesis: Any) -> str:
+    return f"{hypothesis.name} ({hypothesis.text})" if hypothesis.text else str(hypothesis.name)
+
+
+def contest(hypotheses: Sequence[Any]) -> str:
+    """Return, say, "H1 (a > b) against its complement"."""
+    own = [stated(h) for h in hypotheses if h.name not in _RIVALS]
+    field = listed(own) if len(own) <= _MOST_HYPOTHESES else f"{len(own):,} hypotheses"
+    rivals = [_RIVALS[h.name] for h in hypotheses if h.name in _RIVALS]
+    if not own or not rivals:
+        return field or listed(rivals)
+    return f"{field} against {'each other and ' * (len(own) > 1)}{listed(rivals)}"
+
+
+def criteria(studies: Studies) -> str:
+    return listed(
+        [
+            f"the {_CRITERIA[name]} ({cited(*CRITERIA[name])})"
+            if name in _CRITERIA
+            else "previously reported criterion values"
+            for name in dict.fromkeys(study.criterion or "" for study in studies)
+        ]
+    )
+
+
+def cited(*papers: Reference) -> str:
+    """Return, say, "Kuiper, 2012; Kuiper et al., 2011, 2012"."""
+    years: dict[str, list[str]] = {}
+    for paper in sorted(set(papers), key=lambda paper: paper.short.rpartition(", ")):
+        authors, _, year = paper.short.rpartition(", ")
+        years.setdefault(authors, []).append(year)
+    return "; ".join(", ".join([authors, *own]) for authors, own in years.items())
+
+
+def sample(studies: Studies) -> str:
+    sizes = [study.n for study in studies if study.n is not None]
+    total = f"N = {sum(sizes):,}" if len(sizes) == len(studies) else ""
+    if len(studies) == 1:
+        return f" on a sample of {total}" if total else ""
+    return f" in each of {len(studies):,} studies" + (f" (total {total})" if total else "")
+
+
+def prior_weights(hypotheses: Sequence[Any]) -> str:
+    unequal = [f"{h.prior:.3g} for {called(h.name)}" for h in hypotheses if h.prior != 1]
+    return f"Prior weights were {listed(unequal)}, where the default is 1." if unequal else ""
+
+
+def ranking(what: str, shares: Mapping[str, float]) -> str:
+    """Return, say, "The weights were 0.706 for H1 and 0.294 for the complement."."""
+    ranked = sorted(shares, key=lambda name: -shares[name])
+    ceiling = 0.9999 if len(shares) > 1 else 1
+    named = [f"{share(min(shares[name], ceiling)).text} for {called(name)}" for name in ranked]
+    shown = named if len(named) <= _MOST_HYPOTHESES + 1 else named[:3]
+    return f"The {'highest ' * (len(shown) < len(named))}{what} were {listed(shown)}."
+
+
+def p_value(value: float) -> str:
+    """Return "p = 0.040" or "p < 0.001"."""
+    text = share(value).text
+    return f"p {text[0]} {text[1:]}" if text[0] in "<>" else f"p = {text}"
