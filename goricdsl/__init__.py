@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from goricdsl.version import __version__
 
 if TYPE_CHECKING:
-    from goricdsl.api import bayes, check, combine, evaluate, explore, test
+    from goricdsl.api import bayes, check, combine, evaluate, explore, simulate, test
     from goricdsl.errors import FitError, GoricError, InputError
     from goricdsl.models.estimates import Estimates
     from goricdsl.result import Result
@@ -26,6 +26,7 @@ __all__ = [
     "combine",
     "evaluate",
     "explore",
+    "simulate",
     "test",
 ]
 

@@ -1,7 +1,7 @@
 """The commands as Python functions."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,6 +15,7 @@ from goricdsl_grammar import parse, parse_file
 
 if TYPE_CHECKING:
     from goricdsl.inference_results import BayesComparison, Exploration, TestedComparison
+    from goricdsl.simulation_results import SimulatedComparison
 
 Hyp = str | os.PathLike[str]
 
@@ -39,6 +40,19 @@ def check(hyp: Hyp, data: object = None, **settings: object) -> Result[CheckedCo
     from goricdsl.analyses.check import check
 
     return Result(check(make_request(hyp, data, settings)))
+
+
+def simulate(
+    hyp: Hyp,
+    data: object = None,
+    replications: int = 1_000,
+    n: int | Iterable[int] | None = None,
+    **settings: object,
+) -> "Result[SimulatedComparison]":
+    """Find the weights that the design gives in each population, and its power at the total sizes `n`."""
+    from goricdsl.analyses.simulate import simulate
+
+    return Result(simulate(make_request(hyp, data, settings), replications, n))
 
 
 def combine(*sources: object, **settings: object) -> Result[ComparisonResult]:

@@ -64,7 +64,7 @@ class PowerCurve:
 
 @dataclass(frozen=True)
 class Simulation(Analysis[SimulatedComparison]):
-    """For each study and population, `studies` has an entry at the study's own size, then one a size asked for."""
+    """For each population, `studies` has an entry at the study's own size, and then one a size asked for."""
 
     studies: tuple[SimulatedPopulation, ...]
     replications: int = 0

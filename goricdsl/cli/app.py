@@ -8,6 +8,7 @@ from goricdsl.cli.analyses import ANALYSES, analysis_command
 from goricdsl.cli.backends import backends
 from goricdsl.cli.combine import combine
 from goricdsl.cli.init import init
+from goricdsl.cli.simulate import simulate
 from goricdsl.version import __version__
 
 app = typer.Typer(
@@ -35,6 +36,7 @@ def _options(
 
 for _name, _purpose in ANALYSES.items():
     app.command(_name, help=_purpose)(analysis_command(_name))
+app.command()(simulate)
 app.command()(combine)
 app.command()(init)
 app.command()(backends)

@@ -1,0 +1,116 @@
+"""Replicates one study: each comparison, in each population, at each sample size."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from goricdsl.analyses.cautions import far_from_normal
+from goricdsl.analyses.simulate import truths
+from goricdsl.analyses.simulate.populations import fit_with, read_populations
+from goricdsl.analyses.simulate.sizes import rule_at
+from goricdsl.analyses.simulate.summary import assumptions, summarize
+from goricdsl.analyses.study import Study
+from goricdsl.arrays import FloatArray
+from goricdsl.criteria.likelihood import Likelihood
+from goricdsl.criteria.penalty import PenaltyRule
+from goricdsl.criteria.scoring import score
+from goricdsl.criteria.simulation import Experiment
+from goricdsl.facts import Diagnostics, Fact
+from goricdsl.hypotheses.regions import Contest
+from goricdsl.randomness import stream
+from goricdsl.simulation_results import SimulatedComparison, SimulatedPopulation
+
+_MOST_HELD = 2**24  # numbers of all replications that are in memory at once, if more than one size's
+
+
+@dataclass(frozen=True)
+class _Plan:
+    """All that a worker needs for one comparison. The first size is the study's own."""
+
+    experiment: Experiment
+    truths: FloatArray
+    growths: tuple[float, ...]
+    rules: tuple[PenaltyRule, ...]
+    seed: int
+    replications: int
+
+
+def _run_block(plan: _Plan, task: tuple[int, int]) -> FloatArray:
+    """Return one block of replications at one size. Its random numbers depend on its number alone."""
+    size, block = task
+    count = min(plan.experiment.block, plan.replications - block * plan.experiment.block)
+    rng = stream(plan.seed, "simulate", block)
+    return plan.experiment.replicate(plan.truths, plan.growths[size], plan.rules[size], rng, count)
+
+
+def simulate_study(
+    study: Study, replications: int, sizes: tuple[int, ...], is_alone: bool
+) -> list[SimulatedPopulation]:
+    populations = read_populations(study)
+    fitted, spaces = fit_with(study, populations)
+    diagnostics = fitted.diagnostics + Diagnostics(
+        (Fact("replications", "Replications", replications),),
+        tuple(warning for population in populations for warning in population.warnings),
+    )
+    planned = []
+    for contest, likelihood in fitted.contests:
+        found = {p.name: truths.declared(p, contest, spaces, study) for p in populations}
+        found = found or {"observed": truths.observed(contest), "null": truths.null(contest)}
+        plan = _plan(study, contest, likelihood, found, sizes, replications)
+        planned.append((contest, found, plan))
+        diagnostics += assumptions(study, contest, likelihood, plan.experiment, bool(sizes))
+        diagnostics += Diagnostics(warnings=tuple(far_from_normal(contest, likelihood)))
+    tables = [list(_summaries(study, *each)) for each in planned]
+    entries = []
+    for name in found:
+        for place, size in enumerate((study.model.n, *sizes)):
+            label = ("" if is_alone else f"{study.name}: ") + name + (f", n = {size}" if place else "")
+            result = study.result(
+                plan.rules[0].criterion, [table[place][name] for table in tables], diagnostics
+            )
+            shared = vars(result) | {"name": label, "n": size}
+            entries.append(
+                SimulatedPopulation(**shared, study=study.name, population=name, resized=place > 0)
+            )
+    return entries
+
+
+def _plan(
+    study: Study,
+    contest: Contest,
+    likelihood: Likelihood,
+    found: Mapping[str, truths.Truth],
+    sizes: Sequence[int],
+    replications: int,
+) -> _Plan:
+    settings, regions = study.settings, [contender.region for contender in contest.contenders]
+    rules = (study.penalty_rule(likelihood), *(rule_at(size, study, likelihood) for size in sizes))
+    scores = score(regions, likelihood, rules[0], settings.precision, settings.seed)
+    priors = np.array([contender.prior for contender in contest.contenders])
+    return _Plan(
+        Experiment(regions, priors, likelihood, scores, settings.precision, settings.seed),
+        np.array([truth.point for truth in found.values()]),
+        (1.0, *(size / (study.model.n or 1) for size in sizes)),
+        rules,
+        settings.seed,
+        replications,
+    )
+
+
+def _summaries(
+    study: Study, contest: Contest, found: Mapping[str, truths.Truth], plan: _Plan
+) -> Iterator[dict[str, SimulatedComparison]]:
+    """Yield, for each size, the comparison in each population."""
+    blocks = -(-plan.replications // plan.experiment.block)
+    together = max(1, _MOST_HELD // (plan.replications * len(found) * len(contest.contenders)))
+    for first in range(0, len(plan.growths), together):
+        growths = plan.growths[first : first + together]
+        tasks = [(first + size, block) for size in range(len(growths)) for block in range(blocks)]
+        parts = study.options.workers.map(_run_block, plan, tasks, "Replicating")
+        for size, growth in enumerate(growths):
+            support = np.concatenate(parts[size * blocks : (size + 1) * blocks], axis=1)
+            yield {
+                name: summarize(contest, plan.experiment, truth, growth, own)
+                for (name, truth), own in zip(found.items(), support, strict=True)
+            }

@@ -1,0 +1,96 @@
+"""From the replications of one comparison to its result, and what the reader must know to trust it."""
+
+import numpy as np
+
+from goricdsl.analyses.estimates import natural
+from goricdsl.analyses.simulate.truths import Truth
+from goricdsl.analyses.study import Study
+from goricdsl.arrays import FloatArray
+from goricdsl.criteria.likelihood import Likelihood
+from goricdsl.criteria.normal import NormalLikelihood
+from goricdsl.criteria.simulation import Experiment, tally
+from goricdsl.criteria.weights import ic_weights, winner
+from goricdsl.errors import listed
+from goricdsl.facts import Diagnostics
+from goricdsl.hypotheses.regions import Contest
+from goricdsl.results import QuantityResult
+from goricdsl.simulation_results import BINS, QUANTILES, SimulatedComparison, SimulatedHypothesis
+
+_INSIDE = 1e-12  # a squared distance, in standard errors, that is rounding alone
+
+
+def summarize(
+    contest: Contest, experiment: Experiment, truth: Truth, growth: float, support: FloatArray
+) -> SimulatedComparison:
+    counts, observed = tally(support, experiment.observed), ic_weights(-2 * experiment.observed)
+    quantiles = np.quantile(counts.weights, QUANTILES, axis=0).T
+    bins = np.minimum((counts.weights.T * BINS + 1e-9).astype(np.intp), BINS - 1)
+    holds = _holds(contest, experiment, truth)
+    rows = tuple(
+        SimulatedHypothesis(
+            name=contender.name,
+            text=contender.text,
+            selected=float(counts.selected[index]),
+            selected_se=float(counts.selected_se[index]),
+            weight_quantiles=tuple(quantiles[index].tolist()),
+            observed_weight=float(observed[index]),
+            percentile=float(counts.below[index]),
+            at_observed=float(counts.level[index]),
+            histogram=tuple((np.bincount(bins[index], minlength=BINS) / len(support)).tolist()),
+            holds=holds[index],
+            prior=contender.prior,
+        )
+        for index, contender in enumerate(contest.contenders)
+    )
+    quantities = _quantities(contest, experiment, truth, growth)
+    return SimulatedComparison(rows[winner(counts.selected)].name, truth.text, quantities, rows, counts.ties)
+
+
+def _holds(contest: Contest, experiment: Experiment, truth: Truth) -> list[bool]:
+    """A hypothesis includes its boundary. Its rival holds only where no hypothesis does."""
+    inside = (experiment.distances(truth.point) < _INSIDE).tolist()[: len(contest.comparison.hypotheses)]
+    return inside + [not any(inside)] * (len(contest.contenders) - len(inside))
+
+
+def _quantities(
+    contest: Contest, experiment: Experiment, truth: Truth, growth: float
+) -> tuple[QuantityResult, ...]:
+    space = contest.space
+    errors = np.sqrt(((space.matrix @ experiment.metric) * space.matrix).sum(axis=1) / growth).tolist()
+    values = natural(contest, space.complete(truth.point))
+    return tuple(
+        QuantityResult(
+            quantity.name, value, se * value if quantity.scale == "log" else se, scale=quantity.scale
+        )
+        for quantity, value, se in zip(contest.comparison.quantities, values, errors, strict=True)
+    )
+
+
+def assumptions(
+    study: Study, contest: Contest, likelihood: Likelihood, experiment: Experiment, is_resized: bool
+) -> Diagnostics:
+    """Return where the replications are simpler than a real repetition of the study."""
+    notes, warnings = [], []
+    if not isinstance(likelihood, NormalLikelihood):
+        notes.append(
+            "This is a large-sample result: the estimates are drawn from a normal distribution, "
+            "with the covariance held at its estimate."
+        )
+    elif type(likelihood) is not NormalLikelihood:
+        warnings.append(
+            "The replications are drawn as if the data were complete. With values missing, "
+            "a study has less power than they show."
+        )
+    if getattr(study.model, "ratios", None) is not None:
+        notes.append("The replications take the ratios of the groups' variances as known.")
+    if held := [contest.contenders[index].name for index in experiment.held_penalties()]:
+        notes.append(
+            f"The penalty of {listed(held)} is too costly to compute for each replication, "
+            "and is held at its value in the data."
+        )
+    if is_resized:
+        units = "clusters of the same sizes" if study.model.kind == "mixed" else "cases"
+        notes.append(
+            f"Another sample size means more or fewer {units}, with the design in the same proportions."
+        )
+    return Diagnostics((), tuple(warnings), tuple(notes))

@@ -1,0 +1,72 @@
+"""The penalty of one contender in each replication, computed no more often than it changes."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from goricdsl.arrays import FloatArray, IntArray
+from goricdsl.cones import Levels, Polyhedron, level_probabilities
+from goricdsl.criteria.penalty import Penalty, PenaltyRule
+from goricdsl.randomness import stream
+
+_QUICK_RANK = 10  # exact level probabilities of a larger cone take too long to repeat
+
+
+class Penalties:
+    """Those of a hypothesis with these `cones`, or of its complement, around the covariance `metric`."""
+
+    def __init__(
+        self,
+        cones: Sequence[Polyhedron],
+        is_complement: bool,
+        metric: FloatArray,
+        known: dict[int, Levels],
+        precision: float,
+        seed: int,
+    ) -> None:
+        self._cones, self._is_complement, self._metric = cones, is_complement, metric
+        self._known, self._precision, self._seed = known, precision, seed
+
+    def held(self, rule: PenaltyRule, pieces: IntArray) -> FloatArray:
+        """Return the penalty for each replication's piece, in the one metric."""
+        values = np.empty(len(pieces))
+        for piece in np.flatnonzero(np.bincount(pieces)).tolist():
+            values[pieces == piece] = self._formula(rule)(self._levels(piece)).value
+        return values
+
+    def anew(self, rule: PenaltyRule, pieces: IntArray, metrics: FloatArray) -> FloatArray:
+        """Return the penalties for `pieces` (populations × replications), each column in its own metric."""
+        values = self.held(rule, pieces.ravel()).reshape(pieces.shape)
+        for piece in np.flatnonzero(np.bincount(pieces.ravel())).tolist():
+            if self.varies(piece, metrics) and self.is_quick(piece):
+                for column in np.flatnonzero((pieces == piece).any(axis=0)):
+                    levels = self._compute(piece, metrics[column])
+                    values[pieces[:, column] == piece, column] = self._formula(rule)(levels).value
+        return values
+
+    def varies(self, piece: int, metrics: FloatArray) -> bool:
+        """Whether the restrictions' correlations differ between the metrics. Within an outcome they don't."""
+        if self._levels(piece).rank <= 1:
+            return False
+        rows = self._cones[piece].rows
+        rows = rows[rows.any(axis=1)]
+        products = rows @ np.array([self._metric, metrics[0]]) @ rows.T
+        se = np.sqrt(np.diagonal(products, axis1=1, axis2=2))
+        usual, other = products / se[:, None] / se[:, :, None]
+        return bool(np.abs(usual - other).max() > 1e-10)
+
+    def is_quick(self, piece: int) -> bool:
+        levels = self._levels(piece)
+        return levels.exact and levels.rank <= _QUICK_RANK
+
+    def _formula(self, rule: PenaltyRule) -> Callable[[Levels], Penalty]:
+        return rule.complement if self._is_complement else rule.hypothesis
+
+    def _levels(self, piece: int) -> Levels:
+        if piece not in self._known:
+            self._known[piece] = self._compute(piece, self._metric)
+        return self._known[piece]
+
+    def _compute(self, piece: int, metric: FloatArray) -> Levels:
+        rng = stream(self._seed, "penalty")
+        return level_probabilities(self._cones[piece], metric, precision=self._precision, rng=rng)

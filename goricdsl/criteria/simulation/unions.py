@@ -1,0 +1,51 @@
+"""The distance from many points to a union of polyhedra, all in one metric."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from goricdsl.arrays import FloatArray, IntArray
+from goricdsl.cones import Polyhedron, Projector
+from goricdsl.errors import FitError
+
+
+class Union:
+    def __init__(self, pieces: Sequence[Polyhedron], covariance: FloatArray) -> None:
+        self._pieces, self._covariance = pieces, covariance
+        self._projectors: dict[int, Projector] = {}
+
+    def distances(self, points: FloatArray) -> tuple[FloatArray, IntArray]:
+        """Return each row's squared Mahalanobis distance, and the piece that is nearest.
+
+        A point tries its most promising piece, and then only those that could still be nearer.
+        """
+        if len(self._pieces) == 1:
+            return self._to(0, points), np.zeros(len(points), dtype=np.intp)
+        floors = np.array([self._floor(piece, points) for piece in self._pieces])
+        nearest = floors.argmin(axis=0)
+        best = np.empty(len(points))
+        for index in sorted(set(nearest.tolist())):
+            best[nearest == index] = self._to(index, points[nearest == index])
+        floors[nearest, np.arange(len(points))] = np.inf
+        for index, floor in enumerate(floors):
+            if len(rows := np.flatnonzero(floor < best * (1 - 1e-12))):
+                found = self._to(index, points[rows])
+                nearest[rows[found < best[rows]]] = index
+                best[rows] = np.minimum(found, best[rows])
+        if not np.isfinite(best).all():
+            raise FitError("a restricted estimate could not be found", hint="Are the units extreme?")
+        return best, nearest
+
+    def _to(self, index: int, points: FloatArray) -> FloatArray:
+        piece = self._pieces[index]
+        if not len(piece.targets) and len(piece.bounds) <= 1 and piece.inequalities.any(axis=1).all():
+            return self._floor(piece, points)  # which is exact for a half-space
+        if index not in self._projectors:
+            self._projectors[index] = Projector(piece, self._covariance)
+        return self._projectors[index].project_many(points)[1]
+
+    def _floor(self, piece: Polyhedron, points: FloatArray) -> FloatArray:
+        """Return the distance to the worst violated inequality, which no point of the piece can beat."""
+        rows = piece.inequalities
+        se = np.sqrt(np.maximum(((rows @ self._covariance) * rows).sum(axis=1), 1e-300))
+        return np.asarray(((piece.bounds - points @ rows.T) / se).max(axis=1, initial=0) ** 2)
