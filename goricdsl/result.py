@@ -27,6 +27,11 @@ class Result(Generic[Comparison]):
     def synthesis(self) -> tuple[Any, ...]:
         return self.analysis.synthesis
 
+    @property
+    def power(self) -> tuple[Any, ...]:
+        """The curves of `simulate` with `n`. Other commands have none."""
+        return getattr(self.analysis, "power", ())
+
     def to_dict(self) -> dict[str, Any]:
         """Return what `--format json` prints."""
         from goricdsl.report.serial import to_dict

@@ -46,6 +46,7 @@ def to_csv(analysis: Analysis[Any]) -> str:
 def _rows(result: dict[str, Any]) -> Iterator[Row]:
     for study in result["studies"]:
         about = {"n": study["n"], "study_weight": study["weight"], "criterion": study["criterion"]}
+        about |= {"population": study["population"]} if "population" in study else {}
         yield from _hypotheses(study["name"], study["comparisons"], about)
     yield from _hypotheses(SYNTHESIS, result["synthesis"], {})
 

@@ -19,6 +19,7 @@ _CHARTS = {
     "test": "inference:test_charts",
     "bayes": "inference:bayes_charts",
     "explore": "inference:explore_charts",
+    "simulate": "simulate:charts",
 }
 
 

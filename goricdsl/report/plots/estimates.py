@@ -102,7 +102,8 @@ def _draw(
 
 def _tick(value: float, _position: float) -> str:
     """Write each tick in full: a power of ten in the corner of an axis is easily missed."""
-    return f"{value:z,.10g}".replace("-", "−")
+    text = f"{value:z.12f}".rstrip("0") if 1e-7 <= abs(value) < 1e-4 else f"{value:z,.10g}"
+    return text.replace("-", "−")
 
 
 def _log_axis(axes: Axes) -> None:

@@ -1,6 +1,8 @@
 """The charts of `test`, `bayes` and `explore`."""
 
+import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from matplotlib.figure import SubFigure
 
@@ -21,6 +23,7 @@ _TESTS = {
 }
 _SMALLEST_P = 1e-4
 _MOST_TESTED, _MOST_PARTITIONS = 20, 12
+_LONGEST_PARTITION = 36  # characters, beyond which groups go by number
 
 
 def test_charts(analysis: Analysis[TestedComparison]) -> Iterator[Chart]:
@@ -49,8 +52,21 @@ def bayes_charts(analysis: Analysis[BayesComparison]) -> Iterator[Chart]:
 
 def explore_charts(analysis: Analysis[Exploration]) -> Iterator[Chart]:
     for prefix, exploration in each_comparison(analysis.studies):
-        yield intervals(f"{prefix}Group means, in ascending order", exploration.quantities, {}, "Mean")
-        yield _partitions(f"{prefix}Partitions of the groups", exploration.hypotheses)
+        means, partitions = exploration.quantities, exploration.hypotheses
+        if len(partitions[0].name) > _LONGEST_PARTITION:
+            groups = [mean.name for mean in means]
+            means = tuple(replace(mean, name=f"{mean.name} [{n}]") for n, mean in enumerate(means, start=1))
+            partitions = tuple(replace(row, name=_in_numbers(row.name, groups)) for row in partitions)
+        yield intervals(f"{prefix}Group means, in ascending order", means, {}, "Mean")
+        yield _partitions(f"{prefix}Partitions of the groups", partitions)
+
+
+def _in_numbers(partition: str, groups: Sequence[str]) -> str:
+    """Return `1 = 2 < 3` for `low = mid < high`."""
+    signs = re.fullmatch("( [<=] )".join(map(re.escape, groups)), partition)
+    if signs is None:
+        return partition
+    return "1" + "".join(f"{sign}{number}" for number, sign in enumerate(signs.groups(), start=2))
 
 
 def _p_values(title: str, comparison: TestedComparison) -> Chart:

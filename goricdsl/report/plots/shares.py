@@ -81,7 +81,7 @@ def _stacked(title: str, evidence: Evidence) -> Chart:
 def _shaded(title: str, evidence: Evidence) -> Chart:
     """A grid of studies by hypotheses, for more hypotheses than patterns can tell apart."""
     kept, studies = evidence.leaders(_MOST_COLUMNS), evidence.studies
-    names, own = [marks.label(evidence.hypotheses[i], 30, lines=2) for i in kept], evidence.own[:, kept]
+    names, own = [marks.label(evidence.hypotheses[i], lines=2) for i in kept], evidence.own[:, kept]
 
     def draw(part: SubFigure) -> None:
         axes = part.subplots()
@@ -131,7 +131,11 @@ def cumulative(title: str, evidence: Evidence) -> Chart:
 
 
 def curves(
-    title: str, across: str, measure: str, series: Sequence[tuple[str, Sequence[float], Sequence[float]]]
+    title: str,
+    across: str,
+    measure: str,
+    series: Sequence[tuple[str, Sequence[float], Sequence[float]]],
+    aim: float | None = None,
 ) -> Chart:
     """Shares against something positive, for at most five series of (name, positions, shares)."""
     names = [name for name, _, _ in series]
@@ -159,6 +163,8 @@ def curves(
             axes.xaxis.set_major_formatter("{x:,.0f}")
         else:
             axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+        if aim is not None:
+            axes.axhline(aim, color="#777777", linewidth=0.9, zorder=1.5)
         axes.set(xlabel=across, ylabel=measure, ylim=(-0.03, 1.03))
         axes.grid(axis="y")
         marks.legend(part, handles, names)

@@ -11,6 +11,7 @@ _WRITERS = {
     "test": "inference:describe_tests",
     "bayes": "inference:describe_bayes",
     "explore": "inference:describe_exploration",
+    "simulate": "simulate:describe",
 }
 
 

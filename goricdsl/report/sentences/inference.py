@@ -8,6 +8,7 @@ from goricdsl.inference_results import (
     BayesComparison,
     BayesSynthesis,
     Exploration,
+    GroupPair,
     TestedComparison,
     TestedHypothesis,
 )
@@ -18,6 +19,7 @@ from goricdsl.report.sentences import phrases
 from goricdsl.report.sentences.phrases import SOFTWARE, cited, p_value, paragraph
 from goricdsl.results import Analysis, Comparison, StudyResult
 
+_MOST_PAIRS = 4
 _CRITERIA = {"aic": "the AIC", "bic": "the BIC", "ric": "the RIC", "pmp": "the posterior probability"}
 
 
@@ -83,7 +85,6 @@ def describe_exploration(analysis: Analysis[Exploration]) -> Iterator[str]:
         for criterion, winner in found.best_by.items():
             supporters.setdefault(winner, []).append(_CRITERIA[criterion])
         winners = [f"{winner} by {listed(criteria)}" for winner, criteria in supporters.items()]
-        pairs = [f"{p.second} over {p.first} ({p_value(p.tukey_p)})" for p in found.pairs if p.tukey_differs]
         groups = len(found.quantities)
         yield paragraph(
             f"{opening} explored the ordered partitions of {groups} group means ({papers})"
@@ -91,10 +92,16 @@ def describe_exploration(analysis: Analysis[Exploration]) -> Iterator[str]:
             f"The test of equal means gave F({groups - 1}, {found.df}) = {fixed(found.f_statistic).text}, "
             f"{p_value(found.f_p)}.",
             f"The best partition was {'; '.join(winners)}.",
-            f"Tukey–Kramer tests at the {found.alpha:.0%} level "
-            + (f"put {listed(pairs)}." if pairs else "told no two groups apart."),
+            f"Tukey–Kramer tests at the {found.alpha:.0%} level {_differences(found.pairs)}.",
             "The data chose this order, so it awaits confirmation on new data.",
         )
+
+
+def _differences(pairs: Sequence[GroupPair]) -> str:
+    named = [f"{p.second} over {p.first} ({p_value(p.tukey_p)})" for p in pairs if p.tukey_differs]
+    if len(named) > _MOST_PAIRS:
+        return f"told {len(named)} of the {len(pairs)} pairs apart"
+    return f"put {listed(named)}" if named else "told no two groups apart"
 
 
 def _each(
