@@ -3,7 +3,7 @@
 import math
 import operator
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from goricdsl.data.words import folded
 from goricdsl.errors import InputError, counted, listed, quoted, suggestion
@@ -108,6 +108,33 @@ class ArgumentReader:
             for axis, item in enumerate(node.positions)
             if not isinstance(item, syntax.Wildcard)
         ]
+
+    def name(self, node: syntax.Call | syntax.Index) -> str:
+        """Return a reference as written, with what a loop put in made plain: `p[2, 3]` for `p[2, 2 + 1]`."""
+        if isinstance(node, syntax.Index):
+            return unparse(replace(node, positions=tuple(map(self._plain_position, node.positions))))
+        arguments, given = (tuple(map(self._plain_level, items)) for items in (node.arguments, node.given))
+        return unparse(replace(node, arguments=arguments, given=given))
+
+    def spelling(self, choice: Choice) -> str:
+        """Return a level's name alone where that is clear, and else with its factor."""
+        text = self._text(choice)
+        is_plain = spell(text) == text and self._is_unique(text)
+        return text if is_plain else self._factors[choice.axis].spelling(choice.level)
+
+    def _is_unique(self, text: str) -> bool:
+        return sum(factor.find(text) is not None for factor in self._factors) == 1
+
+    def _plain_position(self, node: Expression) -> Expression:
+        if isinstance(node, syntax.Level) and spell_level(node.text) != spell(node.text):
+            return syntax.Name(node.text, node.span)  # a bare number would read as a position
+        value = _number(node, self._rank) if isinstance(node, syntax.Operation) else None
+        return node if value is None else syntax.Number(value, node.span)
+
+    def _plain_level(self, node: Expression) -> Expression:
+        if isinstance(node, syntax.Level) and not self._is_unique(node.text):
+            return syntax.Chain((syntax.Name(node.factor, node.span), node), ("=",), (node.span,), node.span)
+        return node
 
     def _position(self, axis: int, node: Expression, cell: syntax.Index) -> Choice:
         if isinstance(node, syntax.Name | syntax.Text | syntax.Level):

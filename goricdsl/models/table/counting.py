@@ -45,8 +45,8 @@ def tally(statement: syntax.DataStatement, frame: Frame) -> Tally:
         raise InputError(f"{frame.name} has no cases for this table", statement.span, hint)
 
     columns = [rows.column(name) for name in spans]
-    for column in columns if source is None else ():
-        _refuse_identifier(column, rows.rows, spans[column.name])
+    for column in columns if source is None or len(columns) > 1 else ():
+        _refuse_identifier(column, spans[column.name], has_counts=source is not None)
     factors = tuple(_axis(column, spans[column.name]) for column in columns)
     shape = tuple(len(factor.levels) for factor in factors)
     CELLS.check(math.prod(shape), statement.terms[0].span)
@@ -99,19 +99,17 @@ def _check_counts(column: Column, span: Span) -> None:
             raise InputError(message, span, hint)
 
 
-def _refuse_identifier(column: Column, rows: int, span: Span) -> None:
-    levels = len(column.factor().levels)
-    if column.declared != "factor" and (levels == rows > _FEW_ROWS or levels > max(_MANY_LEVELS, rows / 2)):
-        name = spell(column.name)
+def _refuse_identifier(column: Column, span: Span, has_counts: bool) -> None:
+    levels, rows, name = len(column.factor().levels), len(column.missing), spell(column.name)
+    is_too_fine = not has_counts and levels > max(_MANY_LEVELS, rows / 2)
+    if column.declared != "factor" and (is_too_fine or levels == rows > _FEW_ROWS):
         message = (
             f"`{column.name}` has {levels:,} different values in {rows:,} rows, "
             "so it is an identifier or a measurement rather than a factor"
         )
-        hint = (
-            f"Leave it out, or group its values with `derive group = cut({name}, …)`. If the rows are cells, "
-            f"add `with counts = …`. If it does hold categories, add the line `factor {name}`."
-        )
-        raise InputError(message, span, hint)
+        hint = f"Leave it out, or group its values with `derive group = cut({name}, …)`. "
+        hint += "" if has_counts else "If the rows are cells, add `with counts = …`. "
+        raise InputError(message, span, f"{hint}If it does hold categories, add the line `factor {name}`.")
 
 
 def _axis(column: Column, span: Span) -> Axis:

@@ -1,10 +1,9 @@
 """A contingency table as a model, whose parameters are the probabilities of its cells."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from goricdsl.criteria.space import Space
 from goricdsl.data import Frame
 from goricdsl.errors import FitError, listed, quoted
 from goricdsl.facts import Diagnostics, Listing
@@ -15,12 +14,11 @@ from goricdsl.models.table.multinomial import Multinomial
 from goricdsl.models.table.pooling import Pooled, pool
 from goricdsl.models.table.products import as_written, observed_ratios
 from goricdsl.models.table.table import Axis
+from goricdsl.models.table.ties import doubtful_ties
 from goricdsl.models.table.vocabulary import TableVocabulary, unmet
-from goricdsl.quantities import Quantity, jacobian_of, values_of
+from goricdsl.quantities import Quantity, values_of
 from goricdsl.settings import Settings
 from goricdsl_grammar import syntax
-
-_MOST_SLOPES = 10**6  # quantities × pools, up to which empty pools are searched for ties
 
 
 class TableModel(Multinomial):
@@ -43,7 +41,7 @@ class TableModel(Multinomial):
         for quantity in quantities:
             parts = sparse.condition_of(quantity.function)
             if parts and not any(map(self.table.count, parts)):
-                raise unmet(quantity, " or ".join(map(self.table.describe, parts)))
+                raise unmet(quantity.name, quantity.span, " or ".join(map(self.table.describe, parts)))
 
     def pool(self, quantities: Sequence[Quantity]) -> Pooled:
         """Return the counts of the cells that the quantities tell apart, with nothing added."""
@@ -54,14 +52,13 @@ class TableModel(Multinomial):
         small = sparse.small_counts(self.table, written)
         is_smoothed = bool(small) and settings.sparse == "smooth"
         model = Multinomial(pooled.counts, sparse.ADDED if is_smoothed else 0.0)
+        warnings = []
         if is_smoothed:
-            done = sparse.smoothed(len(pooled.counts), int(pooled.counts.sum()))
-            warnings = [f"{sparse.name_cells(small)} {done}"]
+            warnings.append(f"{sparse.name_cells(small)} {sparse.smoothed(pooled.counts)}")
         elif small:
             self._refuse_infinite(quantities, pooled, settings)
-            warnings = [f"{sparse.name_cells(small)} {sparse.KEPT}"]
-        else:
-            warnings = list(_ties(pooled))
+            warnings.append(f"{sparse.name_cells(small)} {sparse.KEPT}")
+        warnings += doubtful_ties(pooled, bool(small))
         notes = self._observed([ratio for ratio in written if ratio not in quantities])
         return Focus(model, pooled.quantities, Diagnostics((), tuple(warnings), notes))
 
@@ -91,22 +88,3 @@ class TableModel(Multinomial):
         pooled = self.pool(ratios)
         values = observed_ratios(pooled.quantities, Multinomial(pooled.counts).estimate())
         return (f"In the counts as observed, {'; '.join(values)}.",)
-
-
-def _ties(pooled: Pooled) -> Iterator[str]:
-    """Warn where large margins coincide because the cells between them are empty, as in paired data."""
-    if pooled.counts.all() or len(pooled.quantities) * len(pooled.counts) > _MOST_SLOPES:
-        return
-    kept, smooth = (Multinomial(pooled.counts, added).estimate() for added in (0.0, sparse.ADDED))
-    slopes = jacobian_of(pooled.quantities, kept.values)
-    if not np.isfinite(slopes).all():
-        return
-    free, otherwise = (
-        set(Space(np.zeros(len(slopes)), e.covariance_of(slopes)).free) for e in (kept, smooth)
-    )
-    if tied := [pooled.quantities[index].name for index in sorted(otherwise - free)]:
-        yield (
-            f"Because of empty cells, the other quantities determine {listed(tied)} in these data. "
-            "That relation counts as exactly known, which overstates the evidence. Restate the hypotheses "
-            "in the cells where these differ."
-        )

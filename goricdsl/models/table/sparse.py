@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from goricdsl.arrays import IntArray
 from goricdsl.errors import listed
 from goricdsl.functions import Elementary, Function, Product, Sum
 from goricdsl.models.table.events import Event
@@ -93,12 +94,14 @@ def name_cells(small: dict[str, int]) -> str:
     return f"The table is sparse where the hypotheses look: {listed(names, most=_MOST_NAMED)}."
 
 
-def smoothed(pools: int, cases: int) -> str:
+def smoothed(counts: IntArray) -> str:
+    """Return what smoothing does to these pooled counts."""
+    pools, cases = len(counts), int(counts.sum())
     text = (
         f"So 0.5 was added to each of the {pools:,} groups of cells that they tell apart (`sparse = smooth`)."
     )
     if ADDED * pools > _HEAVY * cases:
-        text += f" That adds {ADDED * pools:,g} to only {cases:,} cases, and draws the groups together."
+        text += f" That adds {ADDED * pools:,} to only {cases:,} cases, and draws the groups together."
     return text
 
 

@@ -12,7 +12,7 @@ from goricdsl.models.table.arguments import ArgumentReader, Choice
 from goricdsl.models.table.events import Event
 from goricdsl.models.table.table import Table
 from goricdsl.quantities import NameGroup, Quantity, Vocabulary
-from goricdsl_grammar import spell, syntax, unparse
+from goricdsl_grammar import Span, syntax, unparse
 
 _CELL_NAMES = ("p", "x")
 _MOST_LISTED = 24  # names in a group
@@ -29,7 +29,7 @@ class TableVocabulary(Vocabulary):
     def find(self, node: syntax.Expression) -> Quantity | None:
         if isinstance(node, syntax.Index) and node.name.text in _CELL_NAMES:
             event = _at(self._table.everyone, self._reader.positions(node))
-            return Quantity(unparse(node), event, node.span, (0.0, 1.0))
+            return Quantity(self._reader.name(node), event, node.span, (0.0, 1.0))
         if isinstance(node, syntax.Call) and node.function.text in self._functions:
             return self._functions[node.function.text](node)
         return None
@@ -47,7 +47,7 @@ class TableVocabulary(Vocabulary):
         elif isinstance(node, syntax.Index):
             meant = "p" + unparse(node).removeprefix(unparse(node.name))
         elif not isinstance(node, syntax.Number) and (found := self._reader.meanings(node)):
-            meant = f"P({self._spelling(found[0])})"
+            meant = f"P({self._reader.spelling(found[0])})"
         examples = ", ".join(quoted(group.names[0]) for group in self.listing())
         return (f"Write {quoted(meant)}. " if meant else "") + f"A table has quantities such as {examples}."
 
@@ -56,7 +56,7 @@ class TableVocabulary(Vocabulary):
         condition = self._condition(call, choices)
         event = _at(condition, choices)
         function = _quotient([event], [condition]) if call.given else event
-        return Quantity(unparse(call), function, call.span, (0.0, 1.0))
+        return Quantity(self._reader.name(call), function, call.span, (0.0, 1.0))
 
     def _odds(self, call: syntax.Call) -> Quantity:
         read = self._reader.contrast if len(call.arguments) == 1 else self._reader.level
@@ -64,17 +64,17 @@ class TableVocabulary(Vocabulary):
         condition = self._condition(call, choices)
         event = _at(condition, choices)
         if choices[0].rival is None:
-            return _ratio(call, [event], [condition.less(event)])
+            return self._ratio(call, [event], [condition.less(event)])
         self._require(call, condition.narrowed({choices[0].axis: sum(choices[0].sides)}))
-        return _ratio(call, [event], [condition.narrowed({choices[0].axis: choices[0].sides[1]})])
+        return self._ratio(call, [event], [condition.narrowed({choices[0].axis: choices[0].sides[1]})])
 
     def _odds_ratio(self, call: syntax.Call) -> Quantity:
         (_, with_it, without_it), (_, rival_with, rival_without) = self._two_groups(call)
-        return _ratio(call, [with_it, rival_without], [without_it, rival_with])
+        return self._ratio(call, [with_it, rival_without], [without_it, rival_with])
 
     def _relative_risk(self, call: syntax.Call) -> Quantity:
         (group, with_it, _), (rival, rival_with, _) = self._two_groups(call)
-        return _ratio(call, [with_it, rival], [group, rival_with])
+        return self._ratio(call, [with_it, rival], [group, rival_with])
 
     def _two_groups(self, call: syntax.Call) -> Iterator[tuple[Event, Event, Event]]:
         """Yield each side of the second argument, and its parts on the two sides of the first."""
@@ -108,7 +108,7 @@ class TableVocabulary(Vocabulary):
 
     def _require(self, call: syntax.Call, condition: Event) -> None:
         if not self._table.count(condition):
-            raise unmet(Quantity(unparse(call), condition, call.span), self._table.describe(condition))
+            raise unmet(self._reader.name(call), call.span, self._table.describe(condition))
 
     def listing(self) -> tuple[NameGroup, ...]:
         shape = self._table.counts.shape
@@ -139,22 +139,19 @@ class TableVocabulary(Vocabulary):
         """Return the spellings of the first levels that have cases."""
         counts = self._table.counts
         margin = counts.sum(axis=tuple(other for other in range(counts.ndim) if other != axis))
-        return [self._spelling(Choice(axis, int(level))) for level in np.flatnonzero(margin)[:_MOST_LISTED]]
+        return [
+            self._reader.spelling(Choice(axis, int(level))) for level in np.flatnonzero(margin)[:_MOST_LISTED]
+        ]
 
-    def _spelling(self, choice: Choice) -> str:
-        """Return a level's name alone where that is clear, and else with its factor."""
-        factor = self._table.factors[choice.axis]
-        text = factor.levels[choice.level]
-        is_unique = sum(other.find(text) is not None for other in self._table.factors) == 1
-        return text if is_unique and spell(text) == text else factor.spelling(choice.level)
+    def _ratio(self, call: syntax.Call, above: Sequence[Event], below: Sequence[Event]) -> Quantity:
+        parts = _quotient(above, ()), _quotient(below, ())
+        return Quantity(self._reader.name(call), _quotient(above, below), call.span, (0.0, math.inf), parts)
 
 
-def unmet(quantity: Quantity, condition: str) -> InputError:
+def unmet(name: str, span: Span | None, condition: str) -> InputError:
     """Return the error for a condition that nobody meets."""
     hint = "Leave that condition out of the hypotheses, or check the data and the `where` statements."
-    return InputError(
-        f"{quoted(quantity.name)} is undefined, as no case has {condition}", quantity.span, hint
-    )
+    return InputError(f"{quoted(name)} is undefined, as no case has {condition}", span, hint)
 
 
 def _at(event: Event, choices: Sequence[Choice]) -> Event:
@@ -163,8 +160,3 @@ def _at(event: Event, choices: Sequence[Choice]) -> Event:
 
 def _quotient(above: Sequence[Event], below: Sequence[Event]) -> Function:
     return Product.of([*((event, 1.0) for event in above), *((event, -1.0) for event in below)])
-
-
-def _ratio(call: syntax.Call, above: Sequence[Event], below: Sequence[Event]) -> Quantity:
-    parts = _quotient(above, ()), _quotient(below, ())
-    return Quantity(unparse(call), _quotient(above, below), call.span, (0.0, math.inf), parts)

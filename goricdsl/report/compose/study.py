@@ -8,7 +8,10 @@ from goricdsl.report.document import Block, Cell, Pairs, Paragraph, Table
 from goricdsl.report.figures import decimals_for, measured, plain, text_of
 from goricdsl.results import QuantityResult, StudyResult
 
-_SCALES = {"log": "on the log scale", "product": "as differences of products"}
+_SCALES = {
+    "log": "on the log scale",
+    "product": "as differences of products: `a vs b` is positive if a is larger",
+}
 _MOST_ROWS = 60
 
 
