@@ -128,6 +128,8 @@ class BootstrapFit:
         remedy = "Use `--backend pymc`, which copes with sparse data, or `--backend ml`."
         if "pymc" not in self._model.backends:
             remedy = "Use `--backend ml`, or `--backend pymc` on a model without `covariance`."
+        if self._model.kind == "table" and self._options.settings.sparse == "keep":
+            remedy = f"Set `sparse = smooth`, or `ratios = product` for a ratio. {remedy}"
         if failed > _FAIL_ABOVE * draws:
             raise FitError(count, hint=f"The rest would understate the uncertainty. {remedy}")
         if kept <= len(quantities):

@@ -90,3 +90,8 @@ def test_a_ratio_without_a_value_names_the_ways_out(data, name, problem, backend
     text = message(f"{AB}H: {name} > 1", data, FitError, sparse="keep", backend=backend)
     for part in (f"`{name}` {problem}", "[a = a1, b = b1]", "`sparse = smooth`", "`ratios = product`"):
         assert part in text
+
+
+def test_resamples_that_empty_a_kept_cell_name_the_ways_out():
+    text = message(AB + "H: OR(a1, b1) < 1", cells([[1, 20], [10, 180]]), FitError, sparse="keep")
+    assert "resamples" in text and "`sparse = smooth`" in text and "`ratios = product`" in text
