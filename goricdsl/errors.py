@@ -4,7 +4,17 @@ from collections.abc import Iterable, Sequence
 
 from goricdsl_grammar.errors import GoricError, InputError
 
-__all__ = ["FitError", "GoricError", "InputError", "closest", "counted", "listed", "quoted", "suggestion"]
+__all__ = [
+    "FitError",
+    "GoricError",
+    "InputError",
+    "closest",
+    "counted",
+    "listed",
+    "quoted",
+    "in_prose",
+    "suggestion",
+]
 
 
 class FitError(GoricError):
@@ -37,6 +47,12 @@ def counted(count: int, noun: str, plural: str | None = None) -> str:
 def quoted(spelling: str) -> str:
     """Return a spelling in backticks for a message, unless it has its own."""
     return spelling if "`" in spelling else f"`{spelling}`"
+
+
+def in_prose(name: str) -> str:
+    """Return a hypothesis's name as it reads within a sentence."""
+    rivals = {"unconstrained": "the unconstrained", "complement": "its complement"}
+    return rivals.get(name, f'"{name}"' if " " in name else name)
 
 
 def suggestion(word: str, candidates: Sequence[str], what: str) -> str:

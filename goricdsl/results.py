@@ -56,6 +56,7 @@ class ComparisonResult:
     quantities: tuple[QuantityResult, ...]
     hypotheses: tuple[HypothesisResult, ...]
     cautions: tuple[str, ...] = ()
+    contrasts: tuple[QuantityResult, ...] = ()  # the linear `let` expressions, which are no quantities
 
     def __getitem__(self, name: str) -> HypothesisResult:
         return {hypothesis.name: hypothesis for hypothesis in self.hypotheses}[name]

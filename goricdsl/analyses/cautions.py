@@ -8,8 +8,7 @@ from goricdsl.cones import Polyhedron, simplify
 from goricdsl.criteria.intervals import critical_t
 from goricdsl.criteria.likelihood import Likelihood
 from goricdsl.criteria.scoring import Score
-from goricdsl.errors import listed
-from goricdsl.hypotheses.comparisons import UNCONSTRAINED
+from goricdsl.errors import in_prose, listed
 from goricdsl.hypotheses.regions import Contender, Contest
 from goricdsl.results import HypothesisResult
 
@@ -37,7 +36,7 @@ def cautions(
 def _about_the_winner(
     contest: Contest, scores: Sequence[Score], rows: Sequence[HypothesisResult], best: int
 ) -> Iterator[str]:
-    winner, name = contest.contenders[best], rows[best].name
+    winner, name = contest.contenders[best], in_prose(rows[best].name)
     rivals = sorted(
         (index for index in range(len(rows)) if index != best), key=lambda index: -rows[index].weight
     )
@@ -49,18 +48,15 @@ def _about_the_winner(
         yield f"The estimates violate {name}. It wins by being simpler, not by fitting better."
     elif rows[best].violations:
         yield f"The estimates violate {name}: it is only the best of these. Weigh it `vs unconstrained` too."
-    elif rivals[0] in as_good:
-        yield f"{name} fits no better than {called(rows[rivals[0]].name)}. It wins by being simpler."
-    wider = [i for i in as_good if contest.contenders[i].region.is_everything]
-    if wider and not rows[best].violations:
-        yield (
-            f"{name} fits perfectly, so its weight against {called(rows[wider[0]].name)} is at the cap "
-            "that the penalties set, and cannot grow with more data."
-        )
-
-
-def called(name: str) -> str:
-    return {UNCONSTRAINED: "the unconstrained", "complement": "its complement"}.get(name, name)
+    else:
+        widest = [index for index in as_good if contest.contenders[index].region.is_everything]
+        if rivals[0] in as_good and rivals[0] not in widest:
+            yield f"{name} fits no better than {in_prose(rows[rivals[0]].name)}. It wins by being simpler."
+        if widest:
+            yield (
+                f"{name} fits perfectly, and beats {in_prose(rows[widest[0]].name)} by being simpler. "
+                "That lead is at the cap that the penalties set, and cannot grow with more data."
+            )
 
 
 def _about_ranges(contender: Contender, score: Score, likelihood: Likelihood) -> Iterator[str]:
@@ -76,8 +72,8 @@ def _about_ranges(contender: Contender, score: Score, likelihood: Likelihood) ->
     if (margins > critical_t(0.9, likelihood.residual_df)).all():
         verdict = "lies inside them, which does support equivalence"
     yield (
-        f"Bounds on both sides in {contender.name} count as an equality, however wide they are. "
-        f"The 90% interval {verdict}."
+        f"Bounds on both sides in {in_prose(contender.name)} count as an equality, however "
+        f"wide they are. The 90% interval {verdict}."
     )
 
 

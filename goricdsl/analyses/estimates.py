@@ -1,7 +1,6 @@
 """The estimates as the reader sees them: on their natural scale, with intervals, beside the restrictions."""
 
 import math
-from collections.abc import Mapping
 
 import numpy as np
 
@@ -39,30 +38,44 @@ def describe_quantities(contest: Contest, likelihood: Likelihood) -> tuple[Quant
     return tuple(results)
 
 
+def describe_contrasts(contest: Contest, likelihood: Likelihood) -> tuple[QuantityResult, ...]:
+    """Return the estimates of the linear `let` expressions that the hypotheses compare."""
+    restrictions = (r for hypothesis in contest.comparison.hypotheses for r in hypothesis.restrictions)
+    sides = {side.label: side for r in restrictions for side in (r.left, r.right) if side.label}
+    reader, critical = _Reader(contest), critical_t(0.95, likelihood.residual_df)
+    measures = ((name, reader.measure(form)) for name, form in sides.items() if not any(form.absolutes()))
+    return tuple(
+        QuantityResult(name, at, se, at - critical * se, at + critical * se) for name, (at, se) in measures
+    )
+
+
 def violations(hypothesis: Hypothesis, contest: Contest) -> tuple[Violation, ...]:
     """Return the restrictions that the estimates do not meet, the worst first."""
-    space = contest.space
-    position = {quantity: index for index, quantity in enumerate(contest.comparison.quantities)}
-    values = dict(zip(position, space.estimate.tolist(), strict=True))
-    found: dict[str, float] = {}
+    reader, found = _Reader(contest), {}
     for restriction in hypothesis.restrictions:
-        form = restriction.form
-        form = form.with_signs(
-            {term: math.copysign(1, _value(term.inner, values)) for term in form.absolutes()}
-        )
-        used = [(position[atom], weight) for atom, weight in form.terms.items() if isinstance(atom, Quantity)]
-        indices, weights = [index for index, _ in used], np.array([weight for _, weight in used])
-        gap, noise = _value(form, values), 1e-12 * (np.abs(weights) @ np.abs(space.estimate[indices]))
-        if gap < -noise or (restriction.is_equality and gap > noise):
-            variance = weights @ space.covariance[np.ix_(indices, indices)] @ weights
-            found[str(restriction)] = abs(gap) / math.sqrt(variance) if variance > 0 else math.inf
+        gap, se = reader.measure(restriction.form)
+        if gap < 0 or (restriction.is_equality and gap > 0):
+            found[str(restriction)] = abs(gap) / se if se else math.inf
     worst = sorted(found.items(), key=lambda item: -item[1])[:_MOST_VIOLATIONS]
     return tuple(Violation(text, size if size < math.inf else None) for text, size in worst)
 
 
-def _value(form: Form, values: Mapping[Quantity, float]) -> float:
-    atoms = (
-        (abs(_value(a.inner, values)) if isinstance(a, Absolute) else values[a], w)
-        for a, w in form.terms.items()
-    )
-    return form.constant + sum(value * weight for value, weight in atoms)
+class _Reader:
+    """Reads forms off the estimates of a comparison."""
+
+    def __init__(self, contest: Contest) -> None:
+        self._space = contest.space
+        self._position = {quantity: index for index, quantity in enumerate(contest.comparison.quantities)}
+
+    def measure(self, form: Form) -> tuple[float, float]:
+        """Return a form's value, which is 0 if it is rounding alone, and its standard error."""
+        signs: dict[Absolute, float] = {}
+        for term in form.absolutes():
+            signs[term] = math.copysign(1, self.measure(term.inner.with_signs(signs))[0])
+        form = form.with_signs(signs) if signs else form
+        terms = {a: w for a, w in form.terms.items() if isinstance(a, Quantity) and w}
+        indices, weights = [self._position[atom] for atom in terms], np.array(list(terms.values()))
+        parts = weights * self._space.estimate[indices]
+        value = float(parts.sum() + form.constant)
+        variance = weights @ self._space.covariance[np.ix_(indices, indices)] @ weights
+        return value if abs(value) > 1e-13 * np.abs(parts).sum() else 0.0, math.sqrt(max(variance, 0))

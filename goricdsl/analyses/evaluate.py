@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from goricdsl.analyses.cautions import cautions, far_from_normal
-from goricdsl.analyses.estimates import describe_quantities, natural, violations
+from goricdsl.analyses.estimates import describe_contrasts, describe_quantities, natural, violations
 from goricdsl.analyses.joining import joined
 from goricdsl.analyses.request import Request
 from goricdsl.analyses.study import Study, for_each_study, prepare_studies, require_combinable
@@ -81,6 +81,7 @@ def weigh(
         describe_quantities(contest, likelihood),
         tuple(rows),
         cautions(contest, likelihood, scores, rows, best),
+        describe_contrasts(contest, likelihood),
     )
     return result, (*far_from_normal(contest, likelihood), *_close_calls(rows, best, left_out))
 

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import islice, product
+from itertools import product
 
 from goricdsl.errors import InputError, closest, counted
 from goricdsl.hypotheses.arithmetic import FUNCTIONS, multiply, power
 from goricdsl.hypotheses.forms import Form
-from goricdsl.hypotheses.substitution import children, substitute, walk, with_children
+from goricdsl.hypotheses.substitution import children, has_set, size, substitute, walk, with_children
 from goricdsl.quantities import Quantity, Vocabulary
 from goricdsl_grammar import Span, limits, syntax, unparse
 from goricdsl_grammar.explain import USE_THE_COMPLEMENT
@@ -132,6 +132,9 @@ class Evaluator:
         if isinstance(node, syntax.Set):
             yield from (variant for item in node.items for variant in self._spread(item))
             return
+        if not has_set(node):
+            yield node
+            return
         choices = [list(self._spread(child)) for child in children(node)]
         if (count := math.prod(map(len, choices))) > 1:
             limits.RESTRICTIONS.check(count, node.span)
@@ -175,7 +178,7 @@ class Evaluator:
             raise InputError(
                 f"`{name}` is defined by itself: {cycle}", node.span, "Define it from the model's names."
             )
-        self._spend(sum(1 for _ in islice(walk(node), 2 * limits.TERMS.most)) // 4, node.span)
+        self._spend(size(node) - 1, node.span)
         self._calling.append(name)
         try:
             limits.NESTING.check(len(self._calling), node.span)
@@ -192,7 +195,7 @@ class Evaluator:
                 f"and the model's own `{own.name}`. Rename the `let`."
             )
             raise InputError(f"`{name}` has two meanings", node.span, hint)
-        return forms if quantity is None else [Form.of(replace(quantity, name=unparse(node), span=node.span))]
+        return _named(forms, quantity, node)
 
     def _exact_meaning(self, node: Expression) -> Quantity | None:
         """Return what the model itself calls by a `let`'s name."""
@@ -229,3 +232,10 @@ class Evaluator:
         if match and "Write" not in (error.hint or ""):
             return InputError(error.message, error.span, f"Write `{match}`. {error.hint}")
         return error
+
+
+def _named(forms: list[Form], quantity: Quantity | None, call: Expression) -> list[Form]:
+    """Let the value of a `let` go by that name, unless it is a set or a number."""
+    if quantity is not None:
+        return [Form.of(replace(quantity, name=unparse(call), span=call.span))]
+    return [replace(forms[0], label=unparse(call))] if len(forms) == 1 and forms[0].terms else forms

@@ -16,6 +16,7 @@ class Form:
 
     terms: Mapping["Quantity | Absolute", float] = field(default_factory=dict)
     constant: float = 0.0
+    label: str | None = None  # the `let` that it is the value of
 
     @classmethod
     def of(cls, atom: "Quantity | Absolute") -> "Form":
@@ -79,6 +80,8 @@ class Form:
         return terms[0][0] if is_single else Sum(terms, self.constant)
 
     def __str__(self) -> str:
+        if self.label is not None:
+            return self.label
         parts = [(weight, atom.name) for atom, weight in self.terms.items() if weight]
         parts += [(self.constant, "")] if self.constant or not parts else []
         text = ""

@@ -10,7 +10,7 @@ from goricdsl import progress
 from goricdsl.cones import Polyhedron, Simplified, contains, has_interior, simplify
 from goricdsl.criteria.scoring import Region
 from goricdsl.criteria.space import Space
-from goricdsl.errors import InputError, listed
+from goricdsl.errors import InputError, in_prose, listed
 from goricdsl.facts import Diagnostics
 from goricdsl.hypotheses.absolute import as_one_polyhedron, sign_dependent, sign_patterns
 from goricdsl.hypotheses.comparisons import COMPLEMENT, UNCONSTRAINED, Comparison
@@ -75,7 +75,7 @@ class Contest:
         rows, written = in_row_order(hypothesis.restrictions), self.columns.of(hypothesis.restrictions)
         simplified = simplify(self.space.restate(written), self._scales)
         if not simplified.empty:
-            self._review(hypothesis.name, rows, simplified)
+            self._review(in_prose(hypothesis.name), rows, simplified)
             return Region.of(simplified.polyhedron)
         moved = self.space.restate_moving_constants(written) if len(self.space.constants) else None
         if moved is None or (eased := simplify(moved, self._scales)).empty:

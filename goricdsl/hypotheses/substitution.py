@@ -35,12 +35,26 @@ def with_children(node: Expression, new: Iterator[Expression]) -> Expression:
 
 
 def walk(node: Expression) -> Iterator[Expression]:
-    """Yield a node and all below it, in reading order."""
-    stack = [node]
+    """Yield a node and all below it, in reading order. Substitution shares subtrees, and each comes once."""
+    stack, seen = [node], set()
     while stack:
         node = stack.pop()
-        yield node
-        stack += reversed(list(children(node)))
+        if id(node) not in seen:
+            seen.add(id(node))
+            yield node
+            stack += reversed(list(children(node)))
+
+
+def size(node: Expression, seen: dict[int, int] | None = None) -> int:
+    """Return how many nodes the tree has when written out, visiting a shared subtree only once."""
+    seen = {} if seen is None else seen
+    if id(node) not in seen:
+        seen[id(node)] = 1 + sum(size(child, seen) for child in children(node))
+    return seen[id(node)]
+
+
+def has_set(node: Expression) -> bool:
+    return any(isinstance(part, syntax.Set) for part in walk(node))
 
 
 def substitute(node: Expression, values: Mapping[str, Expression], in_call: bool = False) -> Expression:

@@ -18,6 +18,7 @@ from goricdsl_grammar.source import Source, Span
 from goricdsl_grammar.syntax import Program
 
 _LOCK = Lock()  # the parser's two helpers hold the state of one parse
+_DATA_SUFFIXES = (".csv", ".tsv", ".gz", ".xlsx", ".xls", ".sav", ".dta", ".parquet", ".rds", ".nc", ".json")
 _WRITTEN_TERM = re.compile(r"""(`[^`\n]*`|"[^"\n]*"|[\w.]+)|#[^\n]*""")
 
 
@@ -49,7 +50,12 @@ def parse_file(path: str | os.PathLike[str]) -> Program:
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
     if len(content) > limits.FILE_BYTES.most:
         raise InputError(f"{path} passes the limit of 1 MB for a .hyp file", hint=limits.FILE_BYTES.hint)
-    return parse(_decode(content), os.fspath(path))
+    try:
+        return parse(_decode(content), os.fspath(path))
+    except InputError:
+        if Path(path).suffix.lower() in _DATA_SUFFIXES:
+            raise InputError(f"{path} is not a .hyp file", hint=limits.FILE_BYTES.hint) from None
+        raise
 
 
 def _decode(content: bytes) -> str:

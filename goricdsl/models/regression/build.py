@@ -50,7 +50,10 @@ def build(statement: syntax.DataStatement, frame: Frame) -> Model:
 
 
 def _kind(formula: Formula, options: Options) -> str:
-    is_linear = options.choice("family", FAMILIES) == "normal" and options.text("link") in (None, "identity")
+    is_linear = (
+        options.choice("family", FAMILIES) == "normal"
+        and (options.text("link") or "identity").casefold() == "identity"
+    )
     kind = "mixed" if formula.random else "linear" if is_linear else "glm"
     if options.choice("missing", ("drop", "em")) == "drop":
         return kind
@@ -63,12 +66,9 @@ def complete_rows(
     statement: syntax.DataStatement, options: Options, formula: Formula, frame: Frame
 ) -> Regression:
     """Drop the rows with a missing value in a column in use, and make the formula's variables."""
-    parts = (formula.fixed, *(term.effects for term in formula.random))
-    recipes = {node: read_recipe(node) for part in parts for term in part.terms for node in term}
-    outcomes = [read_recipe(node) for node in statement.outcomes]
-    used = [column for recipe in (*outcomes, *recipes.values()) for column in recipe.columns(frame)]
+    recipes = (*map(read_recipe, statement.outcomes), *_recipes(formula).values())
+    used = [column for recipe in recipes for column in recipe.columns(frame)]
     used += _other_columns(options, formula, frame)
-    _refuse_own_predictor(outcomes, list(recipes.values()), frame)
     complete = frame.complete(used)
     if not complete.rows:
         gaps = [f"{c.name} ({counted(int(c.missing.sum()), 'row')})" for c in used if c.missing.any()]
@@ -76,12 +76,26 @@ def complete_rows(
         raise InputError(
             f"no row of {frame.name} has a value in every column of the model", statement.span, hint
         )
+    return over_rows(statement, options, formula, complete, frame.rows - complete.rows)
+
+
+def over_rows(
+    statement: syntax.DataStatement, options: Options, formula: Formula, rows: Frame, dropped: int
+) -> Regression:
+    """Make the formula's variables over the rows that are kept."""
+    recipes = _recipes(formula)
+    _refuse_own_predictor([read_recipe(node) for node in statement.outcomes], list(recipes.values()), rows)
     made: dict[tuple[type, str], Variable] = {}  # `Age` and `age` are one variable
     variables = {}
     for node, recipe in recipes.items():
-        variable = make_variable(recipe, complete, options.flag("standardize"))
+        variable = make_variable(recipe, rows, options.flag("standardize"))
         variables[node] = made.setdefault((type(variable), variable.label), variable)
-    return Regression(statement, options, formula, complete, frame.rows - complete.rows, variables)
+    return Regression(statement, options, formula, rows, dropped, variables)
+
+
+def _recipes(formula: Formula) -> dict[syntax.Expression, Recipe]:
+    parts = (formula.fixed, *(term.effects for term in formula.random))
+    return {node: read_recipe(node) for part in parts for term in part.terms for node in term}
 
 
 def _other_columns(options: Options, formula: Formula, frame: Frame) -> Iterator[Column]:

@@ -28,8 +28,8 @@ def study_report(study: StudyResult[ComparisonResult]) -> Iterator[Block]:
     for number, comparison in enumerate(study.comparisons, start=1):
         if len(study.comparisons) > 1:
             yield Heading(f"Comparison {number}", 2)
-        if comparison.quantities != shown:
-            yield from estimates(shown := comparison.quantities)
+        if comparison.quantities + comparison.contrasts != shown:
+            yield from estimates(shown := comparison.quantities + comparison.contrasts)
         yield from _comparison(comparison, (study.criterion or "criterion").upper())
     yield from warnings(study.warnings)
 

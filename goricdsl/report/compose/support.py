@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 
-from goricdsl.errors import listed
+from goricdsl.errors import in_prose, listed
 from goricdsl.report.document import Block, Cell, Number, Table
 from goricdsl.report.figures import times
 
@@ -19,17 +19,17 @@ def conclusion(support: LogSupport, best: str) -> str:
     if not rivals:
         return f"{best} has no rival here."
     named = rivals[:1] + [name for name in rivals[1:] if name == "unconstrained"]
-    leads = [f"{_lead(support[best] - support[name])} of {_called(name, best)}" for name in named]
-    text = f"{_called(best, rivals[0], first=True)} has {', and '.join(leads)}."
+    leads = [f"{_lead(support[best] - support[name])} of {in_prose(name)}" for name in named]
+    text = f"{_subject(best, rivals[0])} has {', and '.join(leads)}."
     if best == "unconstrained":
         verdict = (
-            f"{rivals[0]} is not supported"
+            f"{in_prose(rivals[0])} is not supported"
             if len(rivals) == 1
-            else f"None of {listed(rivals, 'or')} is supported"
+            else f"None of {listed(list(map(in_prose, rivals)), 'or')} is supported"
         )
         text += f" {verdict}: the data favour leaving the quantities free."
     elif best == "complement":
-        text += f" The data speak against {rivals[0]}."
+        text += f" The data speak against {in_prose(rivals[0])}."
     if support[best] - support[rivals[0]] < _TOO_CLOSE:
         text += " So small a lead hardly tells them apart."
     return text
@@ -41,12 +41,12 @@ def _lead(log_ratio: float) -> str:
     return "the same support as that" if log_ratio < 0.005 else f"{times(log_ratio)} times the support"
 
 
-def _called(name: str, other: str, first: bool = False) -> str:
-    if name == "complement":
-        return f"The complement of {other}" if first else "its complement"
-    if name == "unconstrained":
-        return "The unconstrained hypothesis" if first else "the unconstrained"
-    return name
+def _subject(name: str, rival: str) -> str:
+    rivals = {
+        "complement": f"The complement of {in_prose(rival)}",
+        "unconstrained": "The unconstrained hypothesis",
+    }
+    return rivals.get(name, in_prose(name))
 
 
 def ratios(support: LogSupport) -> Iterator[Block]:

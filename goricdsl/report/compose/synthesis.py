@@ -11,6 +11,7 @@ from goricdsl.report.figures import fixed, plain, share
 from goricdsl.results import Analysis, ComparisonResult, StudyResult, Synthesis
 
 _MOST_COLUMNS = 4
+_SHORT = {"contingency table": "table", "generalized linear model": "GLM", "structural equation model": "SEM"}
 _READINGS = {
     "added": "Added evidence: support for holding in every study",
     "equal": "Equal evidence: the summed fit, with the penalty of one study",
@@ -43,7 +44,8 @@ def _by_study(studies: Studies, index: int, synthesis: Synthesis) -> Table:
     if any(study.n is not None for study in studies):
         columns.append(("N", [plain(study.n) for study in studies]))
     models = [
-        ", ".join(filter(None, (study.model.removesuffix(" model"), study.backend))) for study in studies
+        ", ".join(filter(None, (_SHORT.get(study.model, study.model.removesuffix(" model")), study.backend)))
+        for study in studies
     ]
     footnotes = (
         [f"Model of every study: {models[0]}."] if len(set(models)) == 1 and studies[0].backend else []
