@@ -107,7 +107,7 @@ def make_request(hyp: Hyp, data: object, settings: Mapping[str, object]) -> Requ
         _inputs(data),
         None if by is None else str(by),
         overrides,
-        Workers(jobs or 1, None if scheduler is None else str(scheduler)),
+        Workers(jobs or 1, None if scheduler is None else str(scheduler)).checked(),
         None if draws is None else Path(str(draws)),
     )
 

@@ -81,8 +81,8 @@ def assumptions(
             "The replications are drawn as if the data were complete. With values missing, "
             "a study has less power than they show."
         )
-    if getattr(study.model, "ratios", None) is not None:
-        notes.append("The replications take the ratios of the groups' variances as known.")
+    elif likelihood.log_ratios:
+        notes.append("The replications take the ratios of the variances as known.")
     if held := [contest.contenders[index].name for index in experiment.held_penalties()]:
         notes.append(
             f"The penalty of {listed(held)} is too costly to compute for each replication, "
