@@ -25,7 +25,7 @@ class _Rows(Generic[Row]):
 
 @dataclass(frozen=True, slots=True)
 class TestedHypothesis:
-    """A test that does not apply is None throughout. A `p_se` is 0 unless the null distribution was simulated."""
+    """A test that does not apply is None throughout. A `p_se` is 0 unless the p-value was simulated."""
 
     name: str
     text: str

@@ -12,7 +12,7 @@ from goricdsl.analyses.cautions import far_from_normal
 from goricdsl.analyses.encompassing import Encompassing, encompassing
 from goricdsl.analyses.estimates import describe_quantities
 from goricdsl.analyses.groups import GroupMeans
-from goricdsl.analyses.ignored import ignored
+from goricdsl.analyses.caveats import approximate, ignored
 from goricdsl.analyses.joining import joined, require_same_hypotheses, rows_by_name
 from goricdsl.analyses.request import Request
 from goricdsl.analyses.study import Study, for_each_study, prepare_studies
@@ -35,6 +35,7 @@ from goricdsl.settings import Settings
 
 _VAGUENESS = (1.0, 2.0, 4.0)  # the sensitivity checks of Kuiper, Buskens, Raub and Hoijtink (2013)
 _MASS_PRECISION = 0.4  # times `precision`, for each of a factor's two masses; twice that in the checks
+_REMOTE = -1e11  # a log prior mass
 _DOUBTFUL = 0.01  # a relative error of a Bayes factor
 
 
@@ -61,7 +62,9 @@ def _bayes_study(study: Study) -> StudyResult[BayesComparison]:
     for (contest, likelihood), model in zip(fitted.contests, models, strict=True):
         comparisons.append(_weigh(contest, likelihood, model, study.settings))
         warnings += [*far_from_normal(contest, likelihood), *_doubts(comparisons[-1])]
-    notes = ignored(study, "bayes", ("small_sample", "synthesis"), unused)
+    notes = ignored(study, "bayes", ("small_sample", "synthesis"), unused) + approximate(
+        study, "Bayes factors"
+    )
     return study.result(None, comparisons, fitted.diagnostics + notes + Diagnostics(warnings=tuple(warnings)))
 
 
@@ -81,6 +84,7 @@ def _weigh(
             beliefs = model.beliefs(vagueness)
             factors[vagueness] = list(_factors(contenders, events, beliefs, precision, settings.seed))
             advance(1)
+    _refuse_remote(contenders, factors[chosen])
     checks = {v: _sensitivity(v, contenders, np.array([f.log for f in factors[v]])) for v in tried}
     rows = tuple(
         BayesHypothesis(
@@ -117,6 +121,15 @@ def _factors(
             yield events[opposed].complement(own[opposed], beliefs, precision, seed)
 
 
+def _refuse_remote(contenders: Sequence[Contender], factors: Sequence[Factor]) -> None:
+    """Far enough from the prior, a factor is the difference of two logarithms that rounding has swamped."""
+    for contender, factor in zip(contenders, factors, strict=True):
+        if factor.complexity.log < _REMOTE:
+            span = contender.hypothesis.span if contender.hypothesis else None
+            message = f"{contender.name} lies too far from the data for a Bayes factor"
+            raise InputError(message, span, "Are its numbers in the units of the data?")
+
+
 def _sensitivity(
     vagueness: float, rows: Sequence[Contender | BayesHypothesis], log_factors: FloatArray
 ) -> Sensitivity:
@@ -138,7 +151,7 @@ def _doubts(comparison: BayesComparison) -> Iterator[str]:
         if row.log_bf_se > _DOUBTFUL:
             yield f"The Bayes factor of {row.name} has a Monte Carlo error of {row.log_bf_se:.1%}."
         lead = best.log_bf - row.log_bf + math.log(best.prior / row.prior)
-        if row is not best and lead < 2 * math.hypot(best.log_bf_se, row.log_bf_se):
+        if 1e-9 < lead < 2 * math.hypot(best.log_bf_se, row.log_bf_se):
             yield (
                 f"{best.name} leads {row.name} by less than the Monte Carlo error, so the winner could "
                 "change. Lower `precision`."

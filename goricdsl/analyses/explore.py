@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from goricdsl.analyses.groups import GroupMeans
-from goricdsl.analyses.ignored import ignored
+from goricdsl.analyses.caveats import approximate, ignored
 from goricdsl.analyses.planning import Plan, naming, plan_studies
 from goricdsl.analyses.request import Request
 from goricdsl.analyses.study import Study, for_each_study, prepare_study
@@ -44,7 +44,7 @@ def _prepared(plan: Plan, request: Request) -> Study:
     study = prepare_study(bare, request, Workers())
     others = ["the file's hypotheses"] * bool(plan.script.hypotheses)
     unused = ignored(replace(study, plan=plan), "explore", ("backend", "small_sample", "synthesis"), others)
-    return replace(study, diagnostics=study.diagnostics + unused)
+    return replace(study, diagnostics=study.diagnostics + unused + approximate(study, "results"))
 
 
 def _explore_study(study: Study) -> StudyResult[Exploration]:
@@ -75,7 +75,7 @@ def _group_means(study: Study) -> GroupMeans:
     if isinstance(means, str) or len(means.names) < 2:
         reason = means if isinstance(means, str) else "this model has no factor"
         hint = (
-            "It takes `model y ~ group`, `model y ~ a * b` or `means group`; a column of numbered groups needs "
+            "It takes `model y ~ group`, `model y ~ a * b` or `means group`. Numbered groups need "
             "a line `factor group`. For any other model, write hypotheses and use `evaluate` or `test`."
         )
         raise InputError(

@@ -29,7 +29,7 @@ class GroupMeans:
     @classmethod
     def of(cls, model: Model) -> "GroupMeans | str":
         """Return the model's groups, or else the reason why it is no such model."""
-        if not isinstance(model, LinearModel | MeansModel) or model.kind not in ("linear", "means"):
+        if not isinstance(model, LinearModel | MeansModel):
             return f"this is {_described(model)}"
         if reason := _obstacle(model):
             return reason
@@ -53,7 +53,7 @@ class GroupMeans:
         """Return a matrix and an offset that give linear quantities from the means, whatever the coding."""
         kept, parameters = self.model.rank.kept, self.model.values
         weights = jacobian_of(quantities, parameters)[:, kept]
-        matrix = np.linalg.solve(self.rows[:, kept].T, weights.T).T
+        matrix = np.linalg.solve(self.rows[:, kept].T, weights.T).T.astype(float)
         origin = parameters.copy()
         origin[: self.model.design.width] = 0
         return cancelled(matrix, np.abs(matrix).max(axis=1, keepdims=True)), values_of(quantities, origin)

@@ -6,17 +6,17 @@ from dataclasses import replace
 
 from goricdsl.analyses.cautions import far_from_normal
 from goricdsl.analyses.estimates import describe_quantities
-from goricdsl.analyses.ignored import ignored
+from goricdsl.analyses.caveats import approximate, ignored
 from goricdsl.analyses.request import Request
 from goricdsl.analyses.study import Study, for_each_study, prepare_studies
 from goricdsl.criteria.likelihood import Likelihood
-from goricdsl.criteria.normal import NormalLikelihood
 from goricdsl.criteria.space import Space
 from goricdsl.facts import Diagnostics
 from goricdsl.hypotheses.comparisons import NONE
 from goricdsl.hypotheses.regions import Contender
 from goricdsl.inference.order_tests import ALPHA, ConeTests, Outcome, all_hold_test, cone_tests
 from goricdsl.inference_results import TestedComparison, TestedHypothesis
+from goricdsl.models.least_squares import NormalModel
 from goricdsl.randomness import stream
 from goricdsl.results import Analysis, StudyResult
 from goricdsl.settings import Settings
@@ -33,7 +33,7 @@ def _test_study(study: Study) -> StudyResult[TestedComparison]:
     fitted = replace(study, comparisons=tuple(alone)).fit()
     comparisons, warnings = [], []
     for contest, likelihood in fitted.contests:
-        df = _error_df(likelihood)
+        df = _error_df(study, likelihood)
         rows = tuple(_tested(c, likelihood.space, df, study.settings) for c in contest.contenders)
         quantities = describe_quantities(contest, likelihood)
         comparisons.append(
@@ -42,15 +42,14 @@ def _test_study(study: Study) -> StudyResult[TestedComparison]:
         warnings += [*far_from_normal(contest, likelihood), *(w for row in rows for w in _close_calls(row))]
     others = ["prior weights"] * bool(study.plan.script.prior_weights)
     unused = ignored(study, "test", ("small_sample", "synthesis", "vagueness"), others)
-    return study.result(
-        None, comparisons, fitted.diagnostics + unused + Diagnostics(warnings=tuple(warnings))
-    )
+    notes = unused + approximate(study, "p-values")
+    return study.result(None, comparisons, fitted.diagnostics + notes + Diagnostics(warnings=tuple(warnings)))
 
 
-def _error_df(likelihood: Likelihood) -> float:
+def _error_df(study: Study, likelihood: Likelihood) -> float:
     """The tests are exact for one normal outcome. Anywhere else the covariance counts as known."""
-    is_exact = isinstance(likelihood, NormalLikelihood) and likelihood.outcomes == 1
-    return likelihood.residual_df if is_exact else math.inf
+    has_one_outcome = isinstance(study.model, NormalModel) and len(study.model.outcome_names) == 1
+    return likelihood.residual_df if has_one_outcome and study.backend_name == "normal" else math.inf
 
 
 def _tested(contender: Contender, space: Space, df: float, settings: Settings) -> TestedHypothesis:
@@ -76,10 +75,12 @@ def _tested(contender: Contender, space: Space, df: float, settings: Settings) -
 
 
 def _keys(letter: str, outcome: Outcome | None, *more: str) -> dict[str, float | None]:
-    return {f"{letter}_{name}": outcome and getattr(outcome, name) for name in ("statistic", "p", *more)}
+    return {
+        f"{letter}_{name}": getattr(outcome, name) if outcome else None for name in ("statistic", "p", *more)
+    }
 
 
 def _close_calls(row: TestedHypothesis) -> Iterator[str]:
     for letter, p, se in (("A", row.a_p, row.a_p_se), ("B", row.b_p, row.b_p_se)):
         if p is not None and se and abs(p - ALPHA) < 2 * se:
-            yield f"Test {letter} of {row.name} is within its Monte Carlo error of {ALPHA}. Lower `precision`."
+            yield f"Test {letter} of {row.name} is within Monte Carlo error of {ALPHA}. Lower `precision`."

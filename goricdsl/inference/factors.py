@@ -1,4 +1,4 @@
-"""Bayes factors against the unconstrained model, as fit over complexity (Klugkist, Laudy and Hoijtink 2005)."""
+"""Bayes factors against the unconstrained model: fit over complexity (Klugkist, Laudy and Hoijtink 2005)."""
 
 import math
 from collections.abc import Sequence
@@ -11,6 +11,7 @@ from goricdsl.cones import Polyhedron
 from goricdsl.inference.masses import Distribution, Mass, mass, outside, widest
 from goricdsl.randomness import stream
 
+_ALL = Mass(0.0)
 _MOST_TO_SUBTRACT = math.log(0.6)  # one minus a larger mass would magnify its error
 
 
@@ -18,8 +19,8 @@ _MOST_TO_SUBTRACT = math.log(0.6)  # one minus a larger mass would magnify its e
 class Factor:
     """The posterior and the prior mass of a set. With equalities both are densities."""
 
-    fit: Mass = Mass(0.0)
-    complexity: Mass = Mass(0.0)
+    fit: Mass = _ALL
+    complexity: Mass = _ALL
 
     @property
     def log(self) -> float:

@@ -122,7 +122,7 @@ class GroupPosterior:
         return Normal(means, np.sqrt(variances), log_joint + self._log_weight)
 
     def _peak(self, piece: Polyhedron) -> float:
-        """Return the log variance that suits the piece. If the data violate it, that is far above the usual."""
+        """Return the log variance that suits the piece. It grows as the data violate the piece."""
         groups, squares = self._groups, self._groups.rss + self._prior.variance_scale
         position = math.log(squares / (groups.df + 1))
         for _ in range(200):

@@ -16,7 +16,8 @@ from goricdsl.errors import FitError
 from goricdsl.inference.sampler import Sampler, log_sum
 
 _NEGLIGIBLE = 9.0  # a term this far below the sum, in logarithms, ends a run of falling terms
-_MOST_WORK = 4e7  # coordinates drawn for one mass: some seconds
+_LEAST_WORK = 3e4  # coordinates drawn for one mass: so cheap that no lucky estimate of the error may end it
+_MOST_WORK = 4e7  # and some seconds' worth
 
 
 @dataclass(frozen=True, slots=True)
@@ -100,7 +101,7 @@ def _without(rest: Polyhedron, piece: Polyhedron) -> Iterator[Polyhedron]:
 
 
 class _Term:
-    """One piece under one component: the density at its equalities, times the chance of the rest given them."""
+    """One piece under one component: the density at its equalities, times the chance of the rest there."""
 
     def __init__(self, piece: Polyhedron, normal: Normal, rng: "np.random.Generator") -> None:
         white = whiten(piece, Metric(normal.sd, np.eye(len(normal.sd))))
@@ -125,7 +126,7 @@ def _log_volume(rows: FloatArray) -> float:
 
 def _refined(terms: Sequence[_Term], precision: float) -> Mass:
     """Return the sum, after spending further points on whichever term adds the most error for its cost."""
-    work = 0
+    work = sum(term.sampler.work for term in terms if term.sampler)
     for sampler in (term.sampler for term in terms if term.sampler):
         while sampler.log == -math.inf:
             if sampler.work > _MOST_WORK / 4:
@@ -139,8 +140,10 @@ def _refined(terms: Sequence[_Term], precision: float) -> Mass:
         total = float(log_sum(logs))
         errors = np.exp(logs - total) * [term.sampler.error if term.sampler else 0.0 for term in terms]
         error = float(np.linalg.norm(errors))
-        if error <= precision or work > _MOST_WORK:
-            return Mass(total, error if error > 1e-12 else 0.0)
+        if error < 1e-12:
+            return Mass(total)
+        if (error <= precision and work > _LEAST_WORK) or work > _MOST_WORK:
+            return Mass(total, error)
         gains = {t.sampler: e * e / t.sampler.work for t, e in zip(terms, errors, strict=True) if t.sampler}
         for sampler in heapq.nlargest(1 + len(gains) // 16, gains, key=gains.__getitem__):
             work += sampler.work

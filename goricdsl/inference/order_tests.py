@@ -71,7 +71,7 @@ def all_hold_test(
 
 
 class Mixture:
-    """The null distributions at a cone's boundary: F or χ² components, weighted by the level probabilities."""
+    """The null distributions at a cone's boundary: F or χ² components, mixed by level probabilities."""
 
     def __init__(self, levels: Levels, df: float) -> None:
         self._levels, self._df = levels, df

@@ -19,7 +19,8 @@ class Partitions:
     @property
     def loglik(self) -> FloatArray:
         n = self._groups.n
-        return -(n * (np.log(2 * math.pi * self.pooled.rss / n) + 1) + self._groups.log_ratios) / 2
+        deviance = n * (np.log(2 * math.pi * self.pooled.rss / n) + 1) + self._groups.log_ratios
+        return np.asarray(-deviance / 2)
 
     def criteria(self) -> dict[str, FloatArray]:
         """Return the AIC, BIC and RIC, which differ in the price of a parameter."""
@@ -37,7 +38,7 @@ def _pooled(groups: Groups, is_open: BoolArray) -> Pooled:
     starts = np.column_stack([np.ones(len(is_open), dtype=bool), is_open])
     block = np.cumsum(starts) - 1
     means, precisions = np.tile(groups.means, len(starts)), np.tile(groups.precisions, len(starts))
-    totals, firsts = np.bincount(block, precisions), means[starts.ravel()]
+    totals, firsts = np.bincount(block, precisions).astype(float), means[starts.ravel()]
     shared = firsts + np.bincount(block, precisions * (means - firsts[block])) / totals
     between = (precisions * (means - shared[block]) ** 2).reshape(starts.shape).sum(axis=1)
     return Pooled(shared, totals, np.bincount(block), np.nonzero(starts)[0], groups.rss + between)

@@ -116,12 +116,12 @@ class _Interval:
     def quantile(self, shares: FloatArray) -> FloatArray:
         shares = np.where(self._mirrored, 1 - shares, shares)
         values = ndtri_exp(np.minimum(np.logaddexp(self._below, np.log(shares) + self.log_mass), -1e-17))
-        return np.where(self._mirrored, -values, values)
+        return np.asarray(np.where(self._mirrored, -values, values))
 
     def mean(self) -> FloatArray:
         low, high = (np.exp(np.minimum(-x * x / 2 - self.log_mass, 50)) for x in (self._low, self._high))
         values = np.clip((low - high) / math.sqrt(2 * math.pi), self._low, self._high)
-        return np.where(self._mirrored, -values, values)
+        return np.asarray(np.where(self._mirrored, -values, values))
 
 
 def log_sum(logs: FloatArray) -> FloatArray:
@@ -134,7 +134,8 @@ def log_sum(logs: FloatArray) -> FloatArray:
 def _centre(walls: FloatArray, bounds: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Return the slacks s and multipliers 1/s at the minimum of |z|²/2 − Σ log s, a typical point of the set.
 
-    Far in the tail each slack is exponential, with its multiplier as the rate. Primal-dual steps (Wright 1997).
+    Far in the tail each slack is exponential, with its multiplier as the rate. The steps are primal-dual
+    Newton steps (Wright 1997).
     """
     point, identity = np.zeros(walls.shape[1]), np.eye(walls.shape[1])
     size = max(bounds.max(), 1.0)
@@ -178,7 +179,7 @@ def _stage(rows: FloatArray, bounds: FloatArray) -> _Stage:
 
 
 def _lattice(start: int, stop: int, offsets: FloatArray) -> FloatArray:
-    """Return points of Richtmyer's (1951) sequence for each offset, folded so that integrands are periodic."""
+    """Return points of Richtmyer's (1951) sequence for each offset, folded to make integrands periodic."""
     shifted = _generators(len(offsets))[:, None, None] * np.arange(start, stop) + offsets
     folded = np.abs(2 * (shifted - np.floor(shifted)) - 1).reshape(len(offsets), -1)
     return np.asarray(np.clip(folded, 1e-15, 1 - 1e-15))

@@ -1,4 +1,4 @@
-"""Upper tails of χ², F and t for whole degrees of freedom. Importing scipy would double a small job's time."""
+"""Upper tails of χ², F and t for whole degrees of freedom. Importing scipy would slow a small job."""
 
 import math
 from collections.abc import Callable

@@ -24,7 +24,8 @@ _MEANING = (
     "hypotheses listed to be true."
 )
 
-Rows = Sequence[BayesHypothesis] | Sequence[UpdatedHypothesis]
+Rows = Sequence[BayesHypothesis | UpdatedHypothesis]
+Cells = tuple[tuple[Cell, ...], ...]
 
 
 def compose(analysis: Analysis[BayesComparison], details: bool) -> Iterator[Block]:
@@ -46,7 +47,8 @@ def _comparison(comparison: BayesComparison) -> Iterator[Block]:
     prior = comparison.encompassing_prior
     mean, sd = (measured(value, decimals_for([prior.sd]) + 1).text for value in (prior.mean, prior.sd))
     yield from _written(comparison.hypotheses)
-    account = f"The prior of {prior.target} is normal, with mean {mean} and SD {sd} at vagueness {comparison.vagueness:g}."
+    normal = f"normal with mean {mean} and SD {sd}"
+    account = f"At vagueness {comparison.vagueness:g}, the prior of {prior.target} is {normal}."
     yield from _outcome(comparison, "Support", _MEANING, account)
 
 
@@ -65,14 +67,14 @@ def _outcome(result: BayesComparison | BayesSynthesis, title: str, *footnotes: s
         columns["MC error"] = [_error(h.log_bf_se) for h in rows]
     if any(h.prior != 1 for h in rows):
         columns["Prior weight"] = [Number(h.prior, f"{h.prior:.3g}") for h in rows]
-    columns["Probability"] = [share(h.pmp) for h in rows]
+    columns["Probability"] = [_chance(h.pmp) for h in rows]
     columns[""] = [Bar(h.pmp) for h in rows]
     best = [h.name for h in rows].index(result.best)
     yield Table(title, tuple(columns), tuple(zip(*columns.values(), strict=True)), best, footnotes)
     support = {h.name: math.log(h.prior) + h.log_bf for h in rows}
     yield from ratios(support)
     yield _by_vagueness(rows, result.sensitivity)
-    text = f"{conclusion(support, result.best)} Its posterior probability is {share(rows[best].pmp).text}"
+    text = f"{conclusion(support, result.best)} Its posterior probability is {_chance(rows[best].pmp).text}"
     yield Paragraph(f"{text}{_stability(result.best, result.sensitivity)}", "conclusion")
 
 
@@ -81,14 +83,21 @@ def _factor(log: float) -> str:
     return f"{math.exp(log):#.3g}" if math.log(0.001) < log < math.log(99.9) else times(log)
 
 
+def _chance(pmp: float) -> Number:
+    """A probability that rounding took to 1 is still no certainty."""
+    return Number(pmp, share(min(pmp, 0.9999)).text)
+
+
 def _error(relative: float) -> Number:
     return Number(relative, "" if not relative else "<0.1%" if relative < 0.0005 else f"{relative:.1%}")
 
 
 def _by_vagueness(rows: Rows, checks: Sequence[Sensitivity]) -> Table:
     header = ("Hypothesis", *(f"Vagueness {check.vagueness:g}" for check in checks))
-    cells = tuple((h.name, *(share(check.pmp[index]) for check in checks)) for index, h in enumerate(rows))
-    footnote = "A vaguer prior favours equalities and narrow ranges. Orders hardly react to it."
+    cells: Cells = tuple(
+        (h.name, *(_chance(check.pmp[index]) for check in checks)) for index, h in enumerate(rows)
+    )
+    footnote = "A vaguer prior favours equalities and narrow ranges; orders hardly react."
     return Table("Probabilities under other priors", header, cells, footnotes=(footnote,))
 
 
@@ -109,10 +118,12 @@ def _by_study(
         len(shown) < len(synthesis.hypotheses)
     )
     own = ((study.name, study.comparisons[index]) for study in studies)
-    alone = tuple((name, *(share(result[h.name].pmp) for h in shown), result.best) for name, result in own)
+    alone: Cells = tuple(
+        (name, *(_chance(result[h.name].pmp) for h in shown), result.best) for name, result in own
+    )
     yield Table("Probabilities from each study alone", (*header, "Best"), alone, footnotes=hidden)
-    running = tuple(
-        (study.name, *(share(h.cumulative[place]) for h in shown)) for place, study in enumerate(studies)
+    running: Cells = tuple(
+        (study.name, *(_chance(h.cumulative[place]) for h in shown)) for place, study in enumerate(studies)
     )
     footnote = "Each row is the prior of the next. The last row does not depend on the order."
     yield Table("Probabilities after each study", header, running, footnotes=(footnote,))

@@ -1,17 +1,20 @@
 """The report of `explore`."""
 
 import heapq
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import accumulate
+from string import ascii_uppercase
 
 from goricdsl.errors import listed
 from goricdsl.inference_results import Exploration, GroupPair
 from goricdsl.report.compose.inference import study_report
-from goricdsl.report.document import Block, Cell, Paragraph, Table
+from goricdsl.report.document import Block, Cell, Pairs, Paragraph, Table
 from goricdsl.report.figures import decimals_for, fixed, measured, share
 from goricdsl.results import Analysis
 
 _MOST_PARTITIONS = 8
 _MOST_DETAILED = 64
+_LONGEST_LABEL = 37  # that fits beside the criteria in 80 columns
 _MOST_PAIRS = 28  # of more, only those that differ are shown
 _CRITERIA = {"aic": "the AIC", "bic": "the BIC", "ric": "the RIC", "pmp": "the posterior probability"}
 
@@ -22,7 +25,7 @@ def compose(analysis: Analysis[Exploration], details: bool) -> Iterator[Block]:
 
 
 def _exploration(exploration: Exploration, details: bool) -> Iterator[Block]:
-    yield _partitions(exploration, _MOST_DETAILED if details else _MOST_PARTITIONS)
+    yield from _partitions(exploration, _MOST_DETAILED if details else _MOST_PARTITIONS)
     yield from _pairs(exploration, details)
     yield Paragraph(
         "The data chose this order, so it is a hypothesis for new data, not one that these data confirm.",
@@ -31,12 +34,18 @@ def _exploration(exploration: Exploration, details: bool) -> Iterator[Block]:
     yield Paragraph(f"{_winners(exploration)} {_differences(exploration)}", "conclusion")
 
 
-def _partitions(exploration: Exploration, most: int) -> Table:
+def _partitions(exploration: Exploration, most: int) -> Iterator[Block]:
     everything, winners = exploration.hypotheses, set(exploration.best_by.values())
     chosen = heapq.nsmallest(most, everything, key=lambda row: (row.name not in winners, row.aic))
     shown = sorted(chosen, key=lambda row: (row.name != exploration.best, row.aic))
+    names, labels = [group.name for group in exploration.quantities], [row.name for row in shown]
+    if len(exploration.best) > _LONGEST_LABEL and max(map(len, names)) > 2:
+        yield Pairs("Groups", tuple(zip(ascii_uppercase, names, strict=False)))
+        labels = [_lettered(label, names) for label in labels]
+    if len(labels[0]) > _LONGEST_LABEL:
+        labels = [label.replace(" = ", "=").replace(" < ", "<") for label in labels]
     columns: dict[str, list[Cell]] = {
-        "Partition": [row.name for row in shown],
+        "Partition": list(labels),
         "AIC": [fixed(row.aic) for row in shown],
         "BIC": [fixed(row.bic) for row in shown],
         "RIC": [fixed(row.ric) for row in shown],
@@ -47,9 +56,14 @@ def _partitions(exploration: Exploration, most: int) -> Table:
         footnotes.append(f"Probabilities are posterior ones, at vagueness {exploration.vagueness:g}.")
     if len(shown) < len(everything):
         footnotes.append(f"The best {len(shown)} of {len(everything):,}. `--format csv` has them all.")
-    return Table(
-        "Partitions", tuple(columns), tuple(zip(*columns.values(), strict=True)), 0, tuple(footnotes)
-    )
+    yield Table("Partitions", tuple(columns), tuple(zip(*columns.values(), strict=True)), 0, tuple(footnotes))
+
+
+def _lettered(label: str, names: Sequence[str]) -> str:
+    """Return a partition with letters for groups. Signs are found by position, as a name may hold one."""
+    ends = accumulate(len(name) + len(" = ") for name in names[:-1])
+    signs = [label[end - len(" = ") : end] for end in ends]
+    return "".join(letter + sign for letter, sign in zip(ascii_uppercase, [*signs, ""], strict=False))
 
 
 def _pairs(exploration: Exploration, details: bool) -> Iterator[Block]:

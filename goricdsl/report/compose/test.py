@@ -42,7 +42,7 @@ def _comparison(comparison: TestedComparison) -> Iterator[Block]:
         yield Pairs("What each test asks", tuple(item for item in _MEANINGS.items() if item[0] in used))
     if sum(h.b_p is not None or h.c_p is not None for h in hypotheses) > 1:
         yield Paragraph(
-            "No p-value compares two hypotheses, and none is adjusted for the others. `evaluate` compares them.",
+            "No p-value compares two hypotheses, or is adjusted for the others. `evaluate` compares them.",
             "note",
         )
     yield from (Paragraph(verdict(h, comparison.alpha), "conclusion") for h in hypotheses)
@@ -70,7 +70,7 @@ def _footnotes(comparison: TestedComparison) -> Iterator[str]:
         if any(h.shape == "equalities" for h in hypotheses):
             yield "q × F is the classical F times the number of independent equalities."
     if ranges := [h.name for h in hypotheses if h.shape == "range" and h.c_p is not None]:
-        yield f"A and B do not apply to {listed(ranges)}: a range has no single boundary."
+        yield f"A and B do not apply to {listed(ranges)}, whose restrictions cannot all bind at once."
     if error := max(max(h.a_p_se or 0, h.b_p_se or 0) for h in hypotheses):
         yield f"* Simulated, with a standard error of at most {error:.1g}."
 

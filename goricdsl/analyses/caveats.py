@@ -1,4 +1,4 @@
-"""Says which of a file's settings a command has no use for."""
+"""What `test`, `bayes` and `explore` note about a file: settings that they ignore, and approximations."""
 
 from collections.abc import Sequence
 
@@ -14,3 +14,11 @@ def ignored(study: Study, command: str, settings: Sequence[str], others: Sequenc
     changed = [f"`{name}`" for name in settings if getattr(study.settings, name) != getattr(defaults, name)]
     unused = [*changed, *others]
     return Diagnostics(notes=(f"`{command}` makes no use of {listed(unused, 'or')}.",) if unused else ())
+
+
+def approximate(study: Study, what: str) -> Diagnostics:
+    """Return a note where `what` takes variance ratios as known that were estimated."""
+    statement = study.plan.script.model
+    is_estimated = statement and any(option.name.text == "variances" for option in statement.options)
+    note = f"With estimated variance ratios the {what} are approximate, and too bold for small groups."
+    return Diagnostics(notes=(note,) if is_estimated else ())
