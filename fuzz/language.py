@@ -54,7 +54,8 @@ TERMS = [
 ]
 NUMBERS = ["0", "1", "2", "0.5", "-1", "1e-3", "1e9", "1e-30", "1e300"]
 EXTRAS = [
-    "compare H0 vs complement", "compare H0, H1 vs none", "compare H1", "prior H0 = 2", "prior a ~ normal(0, 1)",
+    "compare H0 vs complement", "compare H0, H1 vs none", "compare H1", "prior H0 = 2",
+    "prior a ~ normal(0, 1)",
     "set small_sample = true", "set small_sample = taylor", "set ratios = product", "set sparse = keep",
     "where x > 1.2", "derive v = y * 2", "factor g = c, b, a", "factor k", "population p: a = 0", "study s",
 ]  # fmt: skip
@@ -95,7 +96,8 @@ def clause(rng, names, earlier):
     if kind < 0.15 and earlier:
         return rng.choice(("{}", "boundary({})")).format(rng.choice(earlier))
     if kind < 0.25:
-        return f"({chain([*names, 'i'])} for i in {rng.choice(['g', '{1, 2}', '{' + ', '.join(names[:2]) + '}'])})"
+        body = chain([*names, "i"])
+        return f"({body} for i in {rng.choice(['g', '{1, 2}', '{' + ', '.join(names[:2]) + '}'])})"
     return chain(names)
 
 

@@ -10,9 +10,9 @@ __all__ = [
     "InputError",
     "closest",
     "counted",
+    "in_prose",
     "listed",
     "quoted",
-    "in_prose",
     "suggestion",
 ]
 

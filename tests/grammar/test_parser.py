@@ -51,7 +51,8 @@ def test_a_keyword_stays_usable_as_a_name(word):
 
 
 def test_blocks_end_statements_at_line_ends_and_sets_do_not():
-    text = 'study a from "a.csv" with weight = 2 {\n sem {\n f =~ x +\n y; g ~ f\n i := a*b }\n H: a > {b,\n c}\n}'
+    text = 'study a from "a.csv" with weight = 2 {\n sem {\n f =~ x +\n y; g ~ f\n i := a*b }'
+    text += "\n H: a > {b,\n c}\n}"
     (study,) = parse(text).statements
     sem, hypothesis = study.statements
     assert [line.operator for line in sem.terms] == ["=~", "~"]

@@ -13,7 +13,7 @@ seeds = st.integers(0, 2**32 - 1)
 
 
 def problem(seed):
-    """Random estimates, and restrictions that a known point meets: some inequalities, and perhaps an equality."""
+    """Random estimates, and restrictions that a known point meets: inequalities, and perhaps an equality."""
     rng = np.random.default_rng(seed)
     root = rng.normal(size=(4, 7))
     rows = rng.integers(-2, 3, size=(rng.integers(1, 6), 4))

@@ -18,7 +18,8 @@ def conclusion(support: LogSupport, best: str) -> str:
     rivals = sorted((name for name in support if name != best), key=lambda name: -support[name])
     if not rivals:
         return f"{best} has no rival here."
-    named = rivals[:1] + [name for name in rivals[1:] if name == "unconstrained"]
+    named = [name for name in rivals if name != "unconstrained"][:1]
+    named += [name for name in rivals if name == "unconstrained"]
     leads = [f"{_lead(support[best] - support[name])} of {in_prose(name)}" for name in named]
     text = f"{_subject(best, rivals[0])} has {', and '.join(leads)}."
     if best == "unconstrained":
@@ -31,7 +32,11 @@ def conclusion(support: LogSupport, best: str) -> str:
     elif best == "complement":
         text += f" The data speak against {in_prose(rivals[0])}."
     if support[best] - support[rivals[0]] < _TOO_CLOSE:
-        text += " So small a lead hardly tells them apart."
+        text += (
+            " So small a lead hardly tells them apart."
+            if len(named) == 1
+            else f" Its lead over {in_prose(rivals[0])} is slight."
+        )
     return text
 
 
