@@ -127,6 +127,8 @@ def references(analysis: Analysis[Any]) -> list[Reference]:
 
 
 def _of_study(command: str, study: StudyResult[Any]) -> Iterator[Reference]:
+    if study.model.endswith("with missing values"):
+        yield MISSING_DATA
     if command in ("evaluate", "combine", "simulate"):
         yield from CRITERIA.get(study.criterion or "", ())
         if any(h.name == "complement" for comparison in study.comparisons for h in comparison.hypotheses):
