@@ -28,11 +28,15 @@ def commands_of(file):
 
 
 def cases(paths, content):
-    """Yield each path that has content, marked slow where it samples or starts workers."""
-    for path in paths:
-        if text := "\n".join(content(path)):
-            marks = [pytest.mark.slow] if HEAVY.search(text) else []
-            yield pytest.param(path, marks=marks, id=path.relative_to(ROOT).as_posix())
+    """Return each path that has content, marked slow where it samples or starts workers."""
+    texts = {path: "\n".join(content(path)) for path in paths}
+    return [
+        pytest.param(
+            path, marks=[pytest.mark.slow] * bool(HEAVY.search(text)), id=path.relative_to(ROOT).as_posix()
+        )
+        for path, text in texts.items()
+        if text
+    ]
 
 
 @pytest.fixture

@@ -83,7 +83,7 @@ class BootstrapFit:
         focus = self._model.focus(quantities, settings)
         estimate = focus.model.estimate()
         resampler = self._resampler(focus.model)
-        fitted = None if _takes_mean(resampler) else _fitted_values(focus.quantities, estimate)
+        fitted = None if resampler.takes_mean else _fitted_values(focus.quantities, estimate)
         values = self._values(focus.model, resampler, focus.quantities)
         kept = values[np.isfinite(values).all(axis=1)]
         warnings = self._judge_failures(focus.quantities, values, len(kept))
@@ -154,14 +154,9 @@ class BootstrapFit:
             warnings.append(
                 f"With only {resampler.units} {resampler.unit_name}, resampling understates the uncertainty."
             )
-        if self._options.settings.center == "mean" and not _takes_mean(resampler):
+        if self._options.settings.center == "mean" and not resampler.takes_mean:
             notes.append("The estimates are means over the resamples, which have twice the bias of the fit.")
         return Diagnostics(facts, tuple(warnings), tuple(notes))
-
-
-def _takes_mean(resampler: Resampler) -> bool:
-    """Whether its draws stand for the estimate too, whatever `center` says, as a smoothed table's do."""
-    return bool(getattr(resampler, "takes_mean", False))
 
 
 def _fitted_values(quantities: Sequence[Quantity], estimate: Estimate) -> FloatArray:

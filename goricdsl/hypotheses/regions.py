@@ -56,7 +56,7 @@ class Contest:
         names = [quantity.name for quantity in self.comparison.quantities]
         fixed = [names[index] for index in self.space.constants]
         tied = [names[index] for index in np.flatnonzero(self.space.se) if index not in self.space.free]
-        warnings = [f"Without any variance, {listed(fixed)} counts as exactly known."] if fixed else []
+        warnings = [f"Taken as exactly known, for lack of any variance: {listed(fixed)}."] if fixed else []
         notes = (
             [f"Not counted as free, being a linear function of earlier quantities: {listed(tied)}."]
             if tied

@@ -42,6 +42,7 @@ class Resampler(ABC):
     units: int
     unit_name: str = "rows"
     strata: IntArray | None = None  # a code a unit, if units are drawn only within their own stratum
+    takes_mean: bool = False  # whether its draws give the estimate too, as those of a smoothed table do
     block: int = 100  # how many resamples one call should make. It never depends on the number of workers
 
     @abstractmethod
