@@ -1,4 +1,4 @@
-"""The conditions of `where`, in three-valued logic: a row passes, fails, or lacks a value to tell."""
+"""The conditions of `where` and `derive`, in three-valued logic: a row passes, fails, or lacks a value to tell."""
 
 from dataclasses import dataclass
 from functools import reduce
@@ -41,7 +41,7 @@ class Judge:
                 links = zip(pairwise(operands), relations, strict=True)
                 return reduce(np.minimum, (self._link(*sides, relation) for sides, relation in links))
         hint = "Write a comparison, such as `age >= 18`, `sex = male` or `site in {a, b}`."
-        raise InputError("`where` needs a condition here", node.span, hint)
+        raise InputError("a condition is needed here", node.span, hint)
 
     def _link(self, left: s.Expression, right: s.Expression, relation: str) -> FloatArray:
         """Compare with each member of a set: `=` and `in` need one to match, other relations all."""

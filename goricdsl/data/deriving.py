@@ -7,7 +7,7 @@ import numpy as np
 
 from goricdsl.data.arithmetic import Calculator, names_in
 from goricdsl.data.cells import Texts
-from goricdsl.data.conditions import snapped
+from goricdsl.data.conditions import UNKNOWN, Judge, snapped
 from goricdsl.data.frame import Frame
 from goricdsl.data.notation import number
 from goricdsl.data.options import items, written
@@ -65,6 +65,9 @@ class Derivations:
 def derived_values(calculator: Calculator, body: s.Expression) -> Values:
     if isinstance(body, s.Call) and body.function.text == "cut":
         return _cut(calculator, body)
+    if isinstance(body, s.Chain | s.Junction):
+        verdict = Judge(calculator).verdict(body)
+        return Values(np.where(verdict == UNKNOWN, np.nan, verdict), verdict == UNKNOWN, is_numeric=True)
     if isinstance(body, s.Name):  # a new name for a column, which may hold text
         column = calculator.frame.column(body.text, body.span)
         if not column.stored.values.is_numeric:

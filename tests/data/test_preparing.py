@@ -113,7 +113,7 @@ def test_where_can_set_aside_a_word_among_numbers():
         ("where sx = male", "sx", "Write `sex`"),
         ("where age > 99", "age > 99", "no row"),
         ("where stage > mid", "mid", "no order"),
-        ("where age", "age", "needs a condition"),
+        ("where age", "age", "condition is needed"),
         ("where 1 < 2", "1 < 2", "names no column"),
         ("factor x\nwhere x != 7", "7", "no level"),
         ("derive y = log(x)", "log(x)", "d, row 1: `log(x)` has no finite value where x is 0"),
@@ -185,3 +185,8 @@ def test_a_pickled_group_is_the_same_group_without_the_rest_of_the_file():
     assert (copy.place(1), copy.column("y").place(1)) == ("d, row 16", "d, row 16")
     arm = copy.column("arm").factor()
     assert (arm.all_levels, arm.codes.tolist()) == (("b", "c", "a"), [1, 0])
+
+
+def test_a_derived_condition_is_one_or_zero_and_missing_where_undecided():
+    frame = prepared("derive man = age >= 18, sex = male")
+    assert_allclose(frame.column("man").numbers(), [0, 0, 1, 0, np.nan, 1])
