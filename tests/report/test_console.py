@@ -47,6 +47,12 @@ def test_wrapping_loses_nothing_but_spaces(text, width):
     assert max(map(width_of, lines)) <= width
 
 
+def test_every_part_of_a_split_table_tells_its_rows_apart():
+    figures = [Number(10**9, "1,000,000,000")] * 3
+    rows = tuple(("a", "b", level, *figures) for level in ("yes", "no"))
+    assert render((Table("", tuple("ABCxyz"), rows),), 40).count("a  b  yes") == 3
+
+
 def test_long_names_head_their_columns_by_a_number_with_a_key():
     text = samples.crowded(3).render()
     assert re.search(r"Study +N +\[1\] +\[2\]", text)
@@ -65,10 +71,10 @@ def test_markup_and_escape_codes_in_names_stay_text_in_a_colour_terminal():
 
 def test_a_console_without_unicode_gets_ascii_that_still_lines_up():
     stream = io.TextIOWrapper(io.BytesIO(), encoding="ascii")
-    Console(file=stream, width=80).print(samples.renamed(samples.one_study(), {"H1": "μ ≤ 1"}))
+    Console(file=stream, width=80).print(samples.renamed(samples.one_study(), {"H1": "μ ≤ é"}))
     stream.seek(0)
     lines = [line for line in stream if "#" in line]
-    assert lines[0].startswith(r"  \u03bc <= 1 ")
+    assert lines[0].startswith(r"  mu <= \xe9 ")
     assert len({line.index("#") for line in lines}) == 1
 
 

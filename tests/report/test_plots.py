@@ -92,6 +92,12 @@ def test_names_stay_text_and_missing_glyphs_are_quiet(tmp_path):
     assert {samples.MARKUP[index] for index in (0, 3, 5, 7)} <= set(texts)
 
 
+def test_another_font_stands_in_for_a_missing_glyph():
+    figure = samples.renamed(samples.one_study(), {"H1": "𝒜"}).plot()  # in STIX, which comes with matplotlib
+    assert figure.missing == ""
+    assert len(figure.axes[0].get_yticklabels()[0].get_fontfamily()) == 3
+
+
 def test_a_very_long_name_keeps_both_ends():
     shown = label("start " + "middle " * 50 + "end")
     assert shown.startswith("start")

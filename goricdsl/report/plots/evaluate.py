@@ -26,6 +26,8 @@ def charts(analysis: Analysis[ComparisonResult]) -> Iterator[Chart]:
         )
         if comparison.quantities:
             yield _estimates(prefix, comparison)
+        if comparison.contrasts:
+            yield intervals(f"{prefix}Contrasts", comparison.contrasts, {})
 
 
 def each_comparison(studies: Sequence[StudyResult[Comparison]]) -> Iterator[tuple[str, Comparison]]:

@@ -64,10 +64,7 @@ def panels(columns: Sequence[Column], room: int) -> list[Panel]:
 
     Each panel starts with the columns that name the rows.
     """
-    named_twice = (
-        len(columns) > 2 and not columns[1].has_figures and len(set(columns[0].cells)) < len(columns[0].cells)
-    )
-    keys = list(columns[: 2 if named_twice else 1])
+    keys = _keys(columns)
     groups = [list(keys)]
     for column in columns[len(keys) :]:
         needed = span([other.least_width for other in (*groups[-1], column)])
@@ -75,6 +72,17 @@ def panels(columns: Sequence[Column], room: int) -> list[Panel]:
             groups.append(list(keys))
         groups[-1].append(column)
     return [list(zip(group, _widths(group, room), strict=True)) for group in groups]
+
+
+def _keys(columns: Sequence[Column]) -> list[Column]:
+    """Return the first column, and as many columns of text after it as it takes to tell the rows apart."""
+    keys = list(columns[:1])
+    for column in columns[1:-1]:
+        names = set(zip(*(key.cells for key in keys), strict=True))
+        if column.has_figures or len(names) == len(column.cells):
+            break
+        keys.append(column)
+    return keys
 
 
 def _widths(columns: Sequence[Column], room: int) -> list[int]:

@@ -79,7 +79,8 @@ class _Screen:
         """Yield wrapped text that hangs from `lead`."""
         indent = width_of(lead[0])
         room = max(min(self.width, _WIDEST_TEXT) - indent, 2)
-        lines = [line for part in text.split("\n") for line in wrap(self._clean(part), room)] if text else []
+        parts = [self._clean(part) for part in text.split("\n")] if text else []
+        lines = [line for part in parts for line in (_hanging if len(parts) > 1 else wrap)(part, room)]
         for number, line in enumerate(lines):
             yield [(" " * indent, "") if number else lead, (line, style)]
 
@@ -131,15 +132,12 @@ def _follows_closely(previous: Block, block: Block) -> bool:
 
 def _row(panel: Panel, index: int | None) -> list[str]:
     """Return the lines of a row, or of the header, whose cells rest on the rule."""
-    cells = [wrap(c.header if index is None else c.cells[index], width) for c, width in panel]
     if index is None:
+        cells = [wrap(c.header, width) for c, width in panel]
         height = max(map(len, cells))
         cells = [[""] * (height - len(cell)) + cell for cell in cells]
-    else:  # a wrapped name hangs, so that it is not taken for the next row
-        cells = [
-            _hanging(c.cells[index], width) if len(cell) > 1 and width > 8 else cell
-            for cell, (c, width) in zip(cells, panel, strict=True)
-        ]
+    else:
+        cells = [_hanging(c.cells[index], width) for c, width in panel]
     lines = []
     for texts in zip_longest(*cells, fillvalue=""):
         padded = (_padded(text, width, c.has_figures) for text, (c, width) in zip(texts, panel, strict=True))
@@ -148,7 +146,10 @@ def _row(panel: Panel, index: int | None) -> list[str]:
 
 
 def _hanging(text: str, width: int) -> list[str]:
-    first = wrap(text, width)[0]
+    """Wrap with further lines indented, so that they are not taken for the next item."""
+    first, *rest = wrap(text, width)
+    if not rest or width <= 8:
+        return [first, *rest]
     return [first, *(" " + line for line in wrap(text[len(first) :].lstrip(), width - 1))]
 
 

@@ -6,7 +6,8 @@ import unicodedata
 _CONTROLS = re.compile(
     r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]",
 )
-_WORDS = re.compile(r"(?:\(?[nNp] [=<] (?=\d))?[^ ]+ *| +")  # `n = 325` is one word
+# `N = 325` counts as one word, and so does what stands in brackets, if it is short
+_WORDS = re.compile(r"(?:[nNp] [=<] (?=\d))?(?:\([^()]{0,44}\)|\[[^\[\]]{0,44}\]|[^ ])+ *| +")
 _SYLLABLES = re.compile(r"[\d.,]*\d[^\W_]*[_()/:,]*|[^\W_]+[_()/:,.-]*|.")
 _IN_ASCII = {
     "≤": "<=",
@@ -46,11 +47,16 @@ def run_in(label: str, text: str) -> tuple[str, str]:
 
 
 def encodable(text: str, encoding: str) -> str:
-    """Spell out the characters that an encoding lacks: `≤` as `<=`, and most others by their code."""
+    """Spell out what an encoding lacks: `≤` as `<=`, `χ` as `chi`, and most other characters by code."""
     if text.isascii():
         return text
-    spelled = (c if c.encode(encoding, "ignore") else _IN_ASCII.get(c) or ascii(c)[1:-1] for c in text)
-    return "".join(spelled)
+    return "".join(c if c.encode(encoding, "ignore") else _spelled(c) for c in text)
+
+
+def _spelled(character: str) -> str:
+    if "α" <= character <= "ω":
+        return unicodedata.name(character).split()[-1].lower().replace("lamda", "lambda")
+    return _IN_ASCII.get(character) or ascii(character)[1:-1]
 
 
 def width_of(text: str) -> int:
