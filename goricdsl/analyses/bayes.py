@@ -9,10 +9,10 @@ import numpy as np
 
 from goricdsl import progress
 from goricdsl.analyses.cautions import far_from_normal
+from goricdsl.analyses.caveats import approximate, drawn, ignored
 from goricdsl.analyses.encompassing import Encompassing, encompassing
 from goricdsl.analyses.estimates import describe_quantities
 from goricdsl.analyses.groups import GroupMeans
-from goricdsl.analyses.caveats import approximate, ignored
 from goricdsl.analyses.joining import joined, require_same_hypotheses, rows_by_name
 from goricdsl.analyses.request import Request
 from goricdsl.analyses.study import Study, for_each_study, prepare_studies
@@ -62,9 +62,8 @@ def _bayes_study(study: Study) -> StudyResult[BayesComparison]:
     for (contest, likelihood), model in zip(fitted.contests, models, strict=True):
         comparisons.append(_weigh(contest, likelihood, model, study.settings))
         warnings += [*far_from_normal(contest, likelihood), *_doubts(comparisons[-1])]
-    notes = ignored(study, "bayes", ("small_sample", "synthesis"), unused) + approximate(
-        study, "Bayes factors"
-    )
+    notes = ignored(study, "bayes", ("small_sample", "synthesis"), unused)
+    notes += approximate(study, "Bayes factors") + drawn(fitted, "Bayes factors")
     return study.result(None, comparisons, fitted.diagnostics + notes + Diagnostics(warnings=tuple(warnings)))
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from goricdsl.analyses.study import Study
+from goricdsl.analyses.study import Fitted, Study
 from goricdsl.errors import listed
 from goricdsl.facts import Diagnostics
 from goricdsl.settings import Settings
@@ -22,3 +22,14 @@ def approximate(study: Study, what: str) -> Diagnostics:
     is_estimated = statement and any(option.name.text == "variances" for option in statement.options)
     note = f"With estimated variance ratios the {what} are approximate, and too bold for small groups."
     return Diagnostics(notes=(note,) if is_estimated else ())
+
+
+def drawn(fitted: Fitted, what: str) -> Diagnostics:
+    """Return a note where `what` rests on a covariance that was taken from draws."""
+    counts = [len(likelihood.draws) for _, likelihood in fitted.contests if likelihood.draws is not None]
+    notes = (
+        f"The standard errors rest on {count:,} draws, so other draws would move them by about "
+        f"{(2 * count) ** -0.5:.1%} or more, and the {what} with them."
+        for count in sorted(counts)[:1]
+    )
+    return Diagnostics(notes=tuple(notes))

@@ -6,8 +6,8 @@ from itertools import combinations
 
 import numpy as np
 
-from goricdsl.analyses.groups import GroupMeans
 from goricdsl.analyses.caveats import approximate, ignored
+from goricdsl.analyses.groups import GroupMeans
 from goricdsl.analyses.planning import Plan, naming, plan_studies
 from goricdsl.analyses.request import Request
 from goricdsl.analyses.study import Study, for_each_study, prepare_study
@@ -24,6 +24,7 @@ from goricdsl.parallel import Workers
 from goricdsl.results import Analysis, QuantityResult, StudyResult
 
 MOST_GROUPS = 16
+_FEWEST_FOR_RIC = 22  # at which its price of a parameter, log((N + 2) / 24), is 0
 
 
 def explore(request: Request) -> Analysis[Exploration]:
@@ -137,5 +138,7 @@ def _notes(means: GroupMeans) -> Iterator[str]:
     for value in np.unique(values[1:][np.diff(values) == 0]):
         tied = listed([name for name, own in zip(means.names, values, strict=True) if own == value])
         yield f"{tied} have the same mean, and stand in the order of their levels."
+    if means.groups.n <= _FEWEST_FOR_RIC:
+        yield f"With {_FEWEST_FOR_RIC} rows or fewer the RIC has no penalty, and keeps all groups apart."
     if means.groups.df < FEWEST_DF:
         yield f"There are no posterior probabilities: their prior needs {FEWEST_DF} more rows than groups."

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from goricdsl.analyses.cautions import far_from_normal
+from goricdsl.analyses.caveats import approximate, drawn, ignored
 from goricdsl.analyses.estimates import describe_quantities
-from goricdsl.analyses.caveats import approximate, ignored
 from goricdsl.analyses.request import Request
 from goricdsl.analyses.study import Study, for_each_study, prepare_studies
 from goricdsl.criteria.likelihood import Likelihood
@@ -42,7 +42,7 @@ def _test_study(study: Study) -> StudyResult[TestedComparison]:
         warnings += [*far_from_normal(contest, likelihood), *(w for row in rows for w in _close_calls(row))]
     others = ["prior weights"] * bool(study.plan.script.prior_weights)
     unused = ignored(study, "test", ("small_sample", "synthesis", "vagueness"), others)
-    notes = unused + approximate(study, "p-values")
+    notes = unused + approximate(study, "p-values") + drawn(fitted, "p-values")
     return study.result(None, comparisons, fitted.diagnostics + notes + Diagnostics(warnings=tuple(warnings)))
 
 

@@ -231,13 +231,16 @@ def test_the_sensitivity_table_holds_the_results_at_other_vagueness():
 
 
 def test_a_factor_beyond_the_floats_is_null_and_keeps_its_logarithm():
+    names = [f"g{index}" for index in range(60)]
+
     def row(sd):
-        result = goricdsl.bayes("means group\nH: a = b = c = d = e = f = g\n", table(9, [0] * 7 + [1], sd))
+        text = f"means group\nH: {' = '.join(names[1:])}\n"
+        result = goricdsl.bayes(text, table(9, [1] + [0] * 59, sd, names))
         return json.loads(result.render("json"))["studies"][0]["comparisons"][0]["hypotheses"][0]
 
-    huge, large = row(1e-60), row(1e-10)  # each of six equalities gains the ratio of the standard errors
+    huge, large = row(1e-8), row(1e-4)  # each of 58 equalities gains the ratio of the standard errors
     assert (huge["bf"], huge["pmp"]) == (None, 1)
-    assert huge["log_bf"] == approx(math.log(large["bf"]) + 6 * math.log(1e50))
+    assert huge["log_bf"] == approx(math.log(large["bf"]) + 58 * math.log(1e4), abs=0.02)
 
 
 def test_a_very_narrow_range_has_the_factor_of_the_equality():

@@ -160,6 +160,13 @@ def test_estimated_variance_ratios_give_welchs_statistic_with_a_note():
     assert "the p-values are approximate" in study.notes[-1]
 
 
+def test_a_covariance_from_draws_is_noted_with_its_error():
+    text = "model y ~ group\nH: a > c\n"
+    study = goricdsl.test(text, rows_of(PALMER), backend="bootstrap", draws=200).studies[0]
+    assert "rest on 200 draws, so other draws would move them by about 5.0%" in study.notes[-1]
+    assert study.comparisons[0].df is None
+
+
 def test_several_studies_are_tested_one_by_one():
     result = goricdsl.test("means group\nH: a > b\n", {"palmer": PALMER, "lucas": LUCAS})
     assert [study.comparisons[0]["H"] for study in result.studies] == [

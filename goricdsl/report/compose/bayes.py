@@ -97,7 +97,7 @@ def _by_vagueness(rows: Rows, checks: Sequence[Sensitivity]) -> Table:
     cells: Cells = tuple(
         (h.name, *(_chance(check.pmp[index]) for check in checks)) for index, h in enumerate(rows)
     )
-    footnote = "A vaguer prior favours equalities and narrow ranges; orders hardly react."
+    footnote = "Equalities and ranges react to the prior. Orders hardly do."
     return Table("Probabilities under other priors", header, cells, footnotes=(footnote,))
 
 
