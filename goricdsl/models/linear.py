@@ -6,14 +6,19 @@ from functools import cached_property
 import numpy as np
 
 from goricdsl.arrays import FloatArray
-from goricdsl.facts import Diagnostics
 from goricdsl.models.base import Estimate, Focus, Resampler
 from goricdsl.models.least_squares import LeastSquares, NormalModel
 from goricdsl.models.regression.model import Regression, numeric_outcomes
 from goricdsl.models.regression.rank import Rank
 from goricdsl.models.resampling import LinearResampler
 from goricdsl.models.robust import read_robust
-from goricdsl.models.variances import group_sums, unequal_variances, variance_groups, variance_ratios
+from goricdsl.models.variances import (
+    ESTIMATED_RATIOS,
+    group_sums,
+    unequal_variances,
+    variance_groups,
+    variance_ratios,
+)
 from goricdsl.quantities import Quantity
 from goricdsl.settings import Settings
 
@@ -39,8 +44,7 @@ class LinearModel(NormalModel):
         if len(self.outcomes) > 1:
             self.options.refuse("variances", "is for one outcome", "Give known ratios as `weights`.")
         if self.variance_groups is not None:
-            note = "Each group's variance ratio is estimated once, and then held as known."
-            self.diagnostics += Diagnostics(notes=(note,))
+            self.diagnostics += ESTIMATED_RATIOS
 
     @cached_property
     def weights(self) -> FloatArray | None:
@@ -55,7 +59,9 @@ class LinearModel(NormalModel):
             [((self.design.matrix(rows) @ first.root) ** 2).sum(axis=1) for rows in blocks]
         )
         squares = group_sums(codes, known * self.residuals(first)[:, 0] ** 2)
-        ratios = variance_ratios(squares, group_sums(codes, 1 - known * leverage), names, self.options)
+        sizes, leverages = group_sums(codes, 1.0), group_sums(codes, known * leverage)
+        total = float(known @ self.response[:, 0] ** 2)
+        ratios = variance_ratios(squares, sizes, leverages, total, names, self.options)
         return np.asarray(known / ratios[codes])
 
     @cached_property

@@ -4,14 +4,20 @@ from functools import cached_property
 
 import numpy as np
 
-from goricdsl.arrays import FloatArray
+from goricdsl.arrays import FloatArray, IntArray
 from goricdsl.data import Column, Frame
 from goricdsl.errors import InputError
 from goricdsl.models.least_squares import LeastSquares, NormalModel
 from goricdsl.models.regression.design import Design
 from goricdsl.models.regression.formula import read_formula
 from goricdsl.models.regression.variables import Category, make_category
-from goricdsl.models.variances import group_sums, unequal_variances, variance_groups, variance_ratios
+from goricdsl.models.variances import (
+    ESTIMATED_RATIOS,
+    group_sums,
+    unequal_variances,
+    variance_groups,
+    variance_ratios,
+)
 from goricdsl.options import Options
 from goricdsl_grammar import Span, syntax
 
@@ -33,6 +39,7 @@ class MeansModel(NormalModel):
                 "`means` names the columns that tell the groups apart", statement.terms[0].span, hint
             )
         needed = [_column(frame, name, self.span) for name in ("n", "mean")]
+        needed += [column for name in options.texts("variances") if (column := frame.find(name.text))]
         rows = frame.complete([*(frame.column(name.text, name.span) for name in names), *needed])
         if not rows.rows:
             raise InputError(f"no row of {frame.name} has a group, an n and a mean", self.span)
@@ -43,9 +50,20 @@ class MeansModel(NormalModel):
         self.n, self.dropped = int(self.sizes.sum()), frame.rows - rows.rows
         self.ratios: FloatArray | None = None  # each row's variance, under `variances`
         if groups := variance_groups(options, rows, self.design.categories):
-            codes, labels = groups
-            freedom = group_sums(codes, self.sizes - 1)
-            self.ratios = variance_ratios(group_sums(codes, self.squares), freedom, labels, options)[codes]
+            self.ratios = self._variances(*groups, options)
+            self.diagnostics += ESTIMATED_RATIOS
+
+    def _variances(self, codes: IntArray, labels: list[str], options: Options) -> FloatArray:
+        """Return what the rows behind the table would give, in which a mean's misfit counts as error."""
+        triangle, matrix = self.design.triangle(self.means[:, None], self.sizes), self.design.matrix()
+        first = LeastSquares.from_triangle(triangle, self.rank, int(self.sizes.sum()))
+        misfit = self.sizes * (self.means - matrix @ first.coefficients[0]) ** 2
+        leverage = self.sizes * ((matrix @ first.root) ** 2).sum(axis=1)
+        squares, sizes, leverages = (
+            group_sums(codes, v) for v in (self.squares + misfit, self.sizes, leverage)
+        )
+        total = float(self.sizes @ self.means**2)
+        return variance_ratios(squares, sizes, leverages, total, labels, options)[codes]
 
     @cached_property
     def least_squares(self) -> LeastSquares:

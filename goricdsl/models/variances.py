@@ -7,9 +7,16 @@ import numpy as np
 from goricdsl.arrays import FloatArray, IntArray
 from goricdsl.data import Frame
 from goricdsl.errors import InputError, suggestion
+from goricdsl.facts import Diagnostics
 from goricdsl.models.regression.variables import Category
 from goricdsl.options import Options
 from goricdsl_grammar import spell
+
+ESTIMATED_RATIOS = Diagnostics(
+    notes=(
+        "Each group's variance ratio is estimated once, and then held as known, so tests are approximate.",
+    )
+)
 
 
 def group_sums(codes: IntArray, values: FloatArray | float) -> FloatArray:
@@ -44,10 +51,19 @@ def variance_groups(
 
 
 def variance_ratios(
-    squares: FloatArray, freedom: FloatArray, names: Sequence[str], options: Options
+    squares: FloatArray,
+    sizes: FloatArray,
+    leverages: FloatArray,
+    total: float,
+    names: Sequence[str],
+    options: Options,
 ) -> FloatArray:
-    """Return each group's variance from its sum of squared residuals and its degrees of freedom."""
-    for group in np.flatnonzero((freedom < 1e-8) | (squares <= 1e-20 * squares.sum()))[:1]:
+    """Return each group's variance, from the sums of its squared residuals and of its leverages.
+
+    `total` is the outcome's own sum of squares, which tells how large a residual can be by rounding alone.
+    """
+    freedom = sizes - leverages
+    for group in np.flatnonzero((sizes < 2) | (freedom < 1e-8) | (squares <= 1e-26 * total))[:1]:
         hint = "Each group needs two different values or more. Merge it with another, or drop the option."
         raise InputError(f"the group {names[group]} has no spread", options.span("variances"), hint)
     return squares / freedom
