@@ -7,10 +7,12 @@ hypothesis. It is a class without arguments, registered in the entry point group
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Protocol
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Protocol
 
 from goricdsl import progress
-from goricdsl.arrays import FloatArray, IntArray
+from goricdsl.arrays import BoolArray, FloatArray, IntArray
+from goricdsl.criteria.incomplete import IncompleteLikelihood
 from goricdsl.criteria.likelihood import GaussianLikelihood, Likelihood
 from goricdsl.criteria.normal import NormalLikelihood
 from goricdsl.errors import FitError, InputError
@@ -23,9 +25,24 @@ from goricdsl.randomness import stream
 from goricdsl.settings import Settings
 from goricdsl_grammar import Span
 
+if TYPE_CHECKING:
+    from goricdsl.models.describing import describe, doubts_about
+    from goricdsl.models.descriptions import (
+        LinearDescription,
+        Placement,
+        RandomEffects,
+        RowsDescription,
+        SemDescription,
+        TableDescription,
+    )
+    from goricdsl.models.draws.model import DrawsModel
+    from goricdsl.models.draws.saved import save_draws
+
 __all__ = [
     "Backend",
+    "BoolArray",
     "Diagnostics",
+    "DrawsModel",
     "Estimate",
     "Fact",
     "Fit",
@@ -34,22 +51,47 @@ __all__ = [
     "FloatArray",
     "Focus",
     "GaussianLikelihood",
+    "IncompleteLikelihood",
     "InputError",
     "IntArray",
     "Likelihood",
+    "LinearDescription",
     "Model",
     "NormalLikelihood",
     "NormalModel",
+    "Placement",
     "Prior",
     "Quantity",
+    "RandomEffects",
     "Resampler",
+    "RowsDescription",
+    "SemDescription",
     "Settings",
+    "TableDescription",
     "Workers",
+    "describe",
+    "doubts_about",
     "jacobian_of",
     "progress",
+    "save_draws",
     "stream",
     "values_of",
 ]
+
+_HOMES = {
+    "describe": "describing",
+    "doubts_about": "describing",
+    "DrawsModel": "draws.model",
+    "save_draws": "draws.saved",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        """Import what only samplers need when it is first asked for."""
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return resolve_name(f"goricdsl.models.{_HOMES.get(name, 'descriptions')}:{name}")
 
 
 @dataclass(frozen=True, slots=True)

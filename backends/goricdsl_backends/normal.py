@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from goricdsl.backend import (
     Diagnostics,
     FitOptions,
+    IncompleteLikelihood,
     InputError,
     Likelihood,
     Model,
@@ -47,6 +48,7 @@ class NormalFit:
         fit, parameters = self.model.least_squares, self.model.values
         weights = jacobian_of(quantities, parameters)[:, : fit.coefficients.size]
         loadings = weights.reshape(len(quantities), *fit.coefficients.shape) @ fit.root
-        return NormalLikelihood(
-            values_of(quantities, parameters), loadings, fit.residual, fit.n, fit.log_ratios
-        )
+        estimate, observed = values_of(quantities, parameters), self.model.observed
+        if observed is not None:
+            return IncompleteLikelihood(estimate, loadings, fit.residual, fit.n, observed=observed)
+        return NormalLikelihood(estimate, loadings, fit.residual, fit.n, fit.log_ratios)

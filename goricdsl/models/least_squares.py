@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from goricdsl.arrays import FloatArray
+from goricdsl.criteria.incomplete import Observed
 from goricdsl.errors import InputError, counted, listed
 from goricdsl.models.base import Estimate
 from goricdsl.models.regression.model import RegressionModel
@@ -49,6 +50,11 @@ class NormalModel(RegressionModel):
     @property
     @abstractmethod
     def least_squares(self) -> LeastSquares: ...
+
+    @property
+    def observed(self) -> Observed | None:
+        """The values that were observed, if `least_squares` rests on filled-in ones."""
+        return None
 
     @property
     def doubts(self) -> tuple[str, ...]:

@@ -24,7 +24,7 @@ from goricdsl_grammar import syntax, unparse
 
 @dataclass(frozen=True)
 class Regression:
-    """The formula and options of a `model`, with the rows in which no column in use is missing."""
+    """The formula and options of a `model`, with its rows. Only `missing = em` keeps incomplete ones."""
 
     statement: syntax.DataStatement
     options: Options

@@ -127,5 +127,5 @@ def mean_spelling(factor: Category, level: int) -> str:
 
 
 def _looks_like_codes(column: Column) -> bool:
-    values = column.numbers()
+    values = column.numbers()[~column.missing]
     return not (values % 1).any() and len(np.unique(values)) <= _FEW_VALUES

@@ -72,7 +72,7 @@ class Category:
 
 @dataclass(frozen=True, eq=False)
 class Covariate:
-    """A numeric variable. Its values in the model are (`raw` - `shift`) / `scale`."""
+    """A numeric variable. Its values in the model are (`raw` - `shift`) / `scale`, or NaN if missing."""
 
     label: str
     recipe: Recipe
@@ -90,11 +90,11 @@ class Covariate:
 
     @cached_property
     def shift(self) -> float:
-        return float(self.raw.mean()) if self.recipe.transform else 0.0
+        return float(np.nanmean(self.raw)) if self.recipe.transform else 0.0
 
     @cached_property
     def scale(self) -> float:
-        return float(self.raw.std(ddof=1)) if self.recipe.transform == "z" else 1.0
+        return float(np.nanstd(self.raw, ddof=1)) if self.recipe.transform == "z" else 1.0
 
     @cached_property
     def values(self) -> FloatArray:
@@ -122,7 +122,7 @@ class Covariate:
         if self.groups is not None:
             return 0.0
         values = {
-            c.name: point[c.name] if c.name in point else float(c.numbers().mean()) for c in self.columns
+            c.name: point[c.name] if c.name in point else float(np.nanmean(c.numbers())) for c in self.columns
         }
         if isinstance(self.recipe.base, syntax.Name):
             return values[self.columns[0].name]
@@ -140,7 +140,7 @@ Variable = Category | Covariate
 
 
 def make_variable(recipe: Recipe, frame: Frame, standardize: bool) -> Variable:
-    """Return a predictor over the rows of `frame`, which have no missing values."""
+    """Return a predictor over the rows of `frame`, in which a factor has no missing values."""
     if isinstance(recipe.base, syntax.Name):
         column = frame.column(recipe.base.text, recipe.base.span)
         if recipe.as_factor or (recipe.node is recipe.base and not column.is_numeric):
@@ -166,7 +166,7 @@ def make_covariate(recipe: Recipe, frame: Frame, standardize: bool) -> Covariate
     label = spell(columns[0].name) if isinstance(recipe.node, syntax.Name) else unparse(recipe.node)
     recipe = replace(recipe, transform="z") if standardize else recipe
     values = compute(frame, recipe.base)
-    largest = max(values.max(), -values.min())
+    largest = max(np.nanmax(values), -np.nanmin(values))
     if largest and not 1e-75 < largest < 1e75:
         hint = "Change its units with `derive`."
         raise InputError(

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from itertools import islice, product
 
+import numpy as np
+
 from goricdsl.errors import InputError, closest, listed, quoted
 from goricdsl.functions import Function, Linear
 from goricdsl.models.regression.coefficients import Coefficients, Names, covariate_names, written
@@ -20,7 +22,7 @@ class RegressionVocabulary(Vocabulary):
     """`outcomes` holds the names of each outcome, the spelling to show first."""
 
     def __init__(self, design: Design, outcomes: Sequence[Sequence[str]]) -> None:
-        self.design = design
+        self.design, self.outcomes = design, outcomes
         self._spellings = [names[0] for names in outcomes]
         self._outcomes = Names((name, index) for index, names in enumerate(outcomes) for name in names)
         self._coefficients = Coefficients(design)
@@ -192,6 +194,7 @@ def _unit(covariates: Sequence[Covariate]) -> Unit | None:
     if len(covariates) != 1:
         return None
     covariate = covariates[0]
-    if ((covariate.raw == 0) | (covariate.raw == 1)).all() and covariate.recipe.transform != "z":
+    known = ~np.isnan(covariate.raw)
+    if ((covariate.raw == 0) | (covariate.raw == 1))[known].all() and covariate.recipe.transform != "z":
         return None
-    return Unit(covariate.label, float(covariate.values.std()))
+    return Unit(covariate.label, float(covariate.values[known].std()))

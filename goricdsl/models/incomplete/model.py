@@ -1,0 +1,119 @@
+"""The linear model under `missing = em` (Kuiper 2012, chapters 8 and 9)."""
+
+from collections import Counter
+from functools import cached_property
+
+import numpy as np
+
+from goricdsl.criteria.incomplete import Observed
+from goricdsl.data import Frame
+from goricdsl.errors import counted, listed
+from goricdsl.facts import Diagnostics, Fact, Listing
+from goricdsl.models.incomplete.moments import Moments
+from goricdsl.models.incomplete.rows import auxiliary_design, informative_rows, refuse_unobserved
+from goricdsl.models.least_squares import LeastSquares, NormalModel
+from goricdsl.models.regression.formula import Formula
+from goricdsl.models.regression.model import Regression, numeric_outcomes
+from goricdsl.models.regression.rank import Rank
+from goricdsl.models.regression.variables import Covariate
+from goricdsl.models.variances import group_sums, unequal_variances
+from goricdsl.options import Options
+from goricdsl_grammar import syntax
+
+
+class IncompleteModel(NormalModel):
+    """Its `least_squares` are those of complete data with the moments that EM estimates."""
+
+    kind = "linear"
+    title = "linear model with missing values"
+    backends = ("normal",)
+
+    def __init__(self, regression: Regression) -> None:
+        self.outcomes = numeric_outcomes(regression)
+        super().__init__(regression.design(regression.formula.fixed), regression.outcome_names())
+        self.span, self.dropped = regression.statement.span, regression.dropped
+        self.response = np.column_stack([outcome.values - regression.offset() for outcome in self.outcomes])
+        numeric = (*self.outcomes, *self.design.covariates)
+        columns = [column for covariate in numeric for column in covariate.columns]
+        columns += [regression.frame.column(factor.name) for factor in self.design.categories]
+        self.auxiliary = auxiliary_design(regression, columns)
+        refuse_unobserved(numeric, self.design.categories)
+        self.incomplete = [v for v in (*numeric, *self.auxiliary.covariates) if np.isnan(v.raw).any()]
+        self.diagnostics += self._account()
+
+    @cached_property
+    def moments(self) -> Moments:
+        names = (*self.design.names, *self.outcome_names, *self.auxiliary.names[1:])
+        return Moments.of(self.design.matrix(), self.response, self.auxiliary.matrix()[:, 1:], names)
+
+    @cached_property
+    def rank(self) -> Rank:
+        return Rank.of(self.moments.triangle()[: self.design.width, : self.design.width])
+
+    @cached_property
+    def least_squares(self) -> LeastSquares:
+        triangle = self.moments.triangle()
+        fit = LeastSquares.from_triangle(triangle, self.rank, self.design.rows)
+        return self._checked(fit, (triangle[:, self.design.width :] ** 2).sum(axis=0))
+
+    @cached_property
+    def observed(self) -> Observed:
+        return self.moments.observed(self.least_squares)
+
+    @cached_property
+    def doubts(self) -> tuple[str, ...]:
+        if not self.design.categories or len(self.outcomes) > 1:
+            return ()
+        squares = (self.response - self.design.matrix() @ self.least_squares.coefficients.T)[:, 0] ** 2
+        seen = ~np.isnan(squares)
+        groups = ((factor.name, factor.factor.codes[seen]) for factor in self.design.categories)
+        return tuple(
+            f"{warning} That takes `missing = drop`."
+            for name, codes in groups
+            for warning in unequal_variances(name, group_sums(codes, 1.0), group_sums(codes, squares[seen]))
+        )
+
+    def listings(self) -> tuple[Listing, ...]:
+        gaps = tuple((v.label, int(np.isnan(v.raw).sum())) for v in self.incomplete)
+        return super().listings() + (Listing("Missing values", ("column", "missing"), gaps),) * bool(gaps)
+
+    def _account(self) -> Diagnostics:
+        rows = int(np.any([np.isnan(v.raw) for v in self.incomplete], axis=0).sum())
+        facts = (Fact("incomplete_rows", "Incomplete rows", rows),)
+        if not rows:
+            return Diagnostics(facts, notes=("No row is incomplete, so EM had nothing to fill in.",))
+        notes = [
+            f"{rows:,} of {counted(self.design.rows, 'row')} {'is' if rows == 1 else 'are'} incomplete. "
+            "EM filled in the gaps, taking the columns as jointly normal and the values as missing at random."
+        ]
+        if centred := [v.label for v in self.incomplete if v.recipe.transform]:
+            notes.append(f"The centring and scaling of {listed(centred)} rest on the observed values.")
+        warnings = [
+            "The standard errors treat the filled-in data as complete, so they are too small, and "
+            "p-values, Bayes factors and simulated power overstate the evidence. The weights of `evaluate` "
+            "rest on the likelihood of the observed values."
+        ]
+        if tied := self._tied_predictors():
+            warnings.append(
+                f"The terms that share {listed(tied)} are filled in as separate normal variables. Unless the "
+                "values are missing completely at random, that can bias their coefficients."
+            )
+        return Diagnostics(facts, tuple(warnings), tuple(notes))
+
+    def _tied_predictors(self) -> list[str]:
+        """Return the incomplete columns that several terms rest on, as in an interaction or a polynomial."""
+        uses = Counter(
+            column.name
+            for parts in self.design.columns
+            for variable, _ in parts
+            if isinstance(variable, Covariate)
+            for column in variable.columns
+            if column.missing.any()
+        )
+        return [name for name, count in uses.items() if count > 1]
+
+
+def build(
+    statement: syntax.DataStatement, options: Options, formula: Formula, frame: Frame
+) -> IncompleteModel:
+    return IncompleteModel(informative_rows(statement, options, formula, frame))

@@ -1,0 +1,98 @@
+"""The rows and columns that `missing = em` works with, and the gaps that it cannot fill."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from goricdsl.arrays import BoolArray
+from goricdsl.data import Column, Frame, columns_in
+from goricdsl.errors import InputError, counted, listed, quoted
+from goricdsl.models.regression.build import over_rows
+from goricdsl.models.regression.design import Design
+from goricdsl.models.regression.formula import Formula, Terms
+from goricdsl.models.regression.model import Regression
+from goricdsl.models.regression.variables import Category, Covariate, make_variable, read_recipe
+from goricdsl.options import Options
+from goricdsl_grammar import Span, spell, syntax
+
+
+def informative_rows(
+    statement: syntax.DataStatement, options: Options, formula: Formula, frame: Frame
+) -> Regression:
+    """Drop only the rows that have no outcome, no term and no auxiliary value."""
+    singles = [(node,) for node in (*statement.outcomes, *options.texts("auxiliary"))]
+    informative = np.zeros(frame.rows, dtype=bool)
+    for term in (*singles, *formula.fixed.terms):
+        known = np.ones(frame.rows, dtype=bool)
+        for node in term:
+            for column in read_recipe(node).columns(frame):
+                known &= ~column.missing
+        if known.sum() < 2:
+            name = quoted(":".join(node.span.text for node in term))
+            message = f"{name} has a value in {counted(int(known.sum()), 'row')}, too few to fill in the rest"
+            raise InputError(message, term[0].span, "Leave it out.")
+        informative |= known
+    rows = frame.take(informative)
+    for node in dict.fromkeys(node for term in (*singles, *formula.fixed.terms) for node in term):
+        _refuse_gaps_in_groups(node, rows, is_outcome=node in statement.outcomes)
+    for offset in formula.offsets:
+        for column in columns_in(rows, offset):
+            _refuse_gaps(column, offset.span, "an offset", "Make it a predictor, or write `missing = drop`.")
+    return over_rows(statement, options, formula, rows, frame.rows - rows.rows)
+
+
+def auxiliary_design(regression: Regression, modelled: Sequence[Column]) -> Design:
+    """Return an intercept and the auxiliary columns, with a factor as its contrasts."""
+    taken, names = {column.name for column in modelled}, regression.options.texts("auxiliary")
+    for name in names:
+        column = regression.frame.column(name.text, name.span)
+        if column.name in taken:
+            hint = "Remove it here. Auxiliary columns are further ones that help to predict the gaps."
+            raise InputError(f"`{column.name}` is in use already", name.span, hint)
+        taken.add(column.name)
+    variables = {name: make_variable(read_recipe(name), regression.frame, False) for name in names}
+    terms = Terms(True, tuple((name,) for name in names), regression.statement.span)
+    return Design(terms, dict(variables.items()), regression.frame.rows)
+
+
+def refuse_unobserved(covariates: Sequence[Covariate], factors: Sequence[Category]) -> None:
+    """Refuse a relation that no row tells about: EM would return its starting value."""
+    incomplete = [covariate for covariate in covariates if np.isnan(covariate.raw).any()]
+    seen: list[BoolArray] = [~np.isnan(covariate.raw) for covariate in incomplete]
+    for index, covariate in enumerate(incomplete):
+        span = covariate.recipe.node.span
+        for other, theirs in zip(incomplete[:index], seen, strict=False):
+            if not (seen[index] & theirs).any():
+                message = f"no row has both {other.label} and {covariate.label}, so their relation is unknown"
+                raise InputError(message, span, "Leave one of them out.")
+        for factor in factors:
+            sizes = np.bincount(factor.factor.codes, seen[index])
+            if empty := [factor.levels[level] for level in np.flatnonzero(sizes == 0)]:
+                message = (
+                    f"{covariate.label} is missing in every row where {factor.label} is {listed(empty, 'or')}"
+                )
+                raise InputError(message, span, "Leave those rows out with `where`.")
+
+
+def _refuse_gaps_in_groups(node: syntax.Expression, rows: Frame, is_outcome: bool) -> None:
+    recipe = read_recipe(node)
+    for column in recipe.columns(rows):
+        is_factor = recipe.as_factor or (isinstance(node, syntax.Name) and not column.is_numeric)
+        if recipe.within:
+            hint = "Centre it with `derive`, which uses the values that there are."
+            _refuse_gaps(column, node.span, "a term that is centred within groups", hint)
+        elif is_factor and not is_outcome:
+            hint = (
+                f"Keep the other rows by naming the levels, as in `where {spell(column.name)} in {{a, b}}`."
+            )
+            _refuse_gaps(column, node.span, "a factor", hint)
+
+
+def _refuse_gaps(column: Column, span: Span, what: str, hint: str) -> None:
+    for row in np.flatnonzero(column.missing)[:1]:
+        where = f"{counted(int(column.missing.sum()), 'row')}, first at {column.place(int(row))}"
+        raise InputError(
+            f"with `missing = em` {what} must be complete, but `{column.name}` is missing in {where}",
+            span,
+            hint,
+        )
