@@ -8,6 +8,7 @@ from goricdsl.cli.analyses import ANALYSES, analysis_command
 from goricdsl.cli.backends import backends
 from goricdsl.cli.combine import combine
 from goricdsl.cli.init import init
+from goricdsl.cli.legacy import import_
 from goricdsl.cli.simulate import simulate
 from goricdsl.version import __version__
 
@@ -39,4 +40,5 @@ for _name, _purpose in ANALYSES.items():
 app.command()(simulate)
 app.command()(combine)
 app.command()(init)
+app.command("import")(import_)
 app.command()(backends)
