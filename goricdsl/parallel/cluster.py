@@ -4,13 +4,14 @@ The shared data are a task of their own, on which all the others depend. So each
 once, and the scheduler can make them again if every worker that held them is lost.
 """
 
+import asyncio
 import logging
 import re
 import time
 import uuid
 import warnings
 from collections.abc import Iterator
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from importlib import metadata
 from typing import Any
@@ -60,6 +61,8 @@ def _connected(address: str) -> Iterator[Any]:
         raise InputError(f"`{address}` is not the address of a scheduler", hint=hint)
     with _quietly():
         try:
+            with ThreadPoolExecutor(1) as thread:  # this one may have an event loop, as in a notebook
+                thread.submit(asyncio.run, _greet(address.rstrip("/"))).result()
             client = Client(address.rstrip("/"), timeout=CONNECT_SECONDS, set_as_default=False)
         except Exception as error:  # whatever else listens at that port can make it fail in any way
             raise InputError(f"the scheduler at {address} cannot be reached", hint=hint) from error
@@ -68,6 +71,16 @@ def _connected(address: str) -> Iterator[Any]:
         finally:
             with suppress(OSError):
                 client.close(timeout=CONNECT_SECONDS)
+
+
+async def _greet(address: str) -> None:
+    """Raise an error unless a scheduler answers in time. A client would wait for ever on a silent port."""
+    from distributed import Security, rpc
+
+    async with rpc(address, connection_args=Security().get_connection_args("client")) as other:
+        identity = await asyncio.wait_for(other.identity(), CONNECT_SECONDS)
+    if "workers" not in identity:
+        raise ConnectionError(f"a {identity.get('type')} answers")
 
 
 @contextmanager

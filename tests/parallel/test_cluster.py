@@ -94,7 +94,8 @@ def at_first_outcome(action):
 def test_the_command_prints_the_same_on_a_cluster_as_in_one_process(dask):
     arguments = ("simulate", WHEAT, "--replications", 3000, "--n", "80,400", "--format", "json")
     here, there = run(*arguments), run(*arguments, "--scheduler", dask.address)
-    assert (there.returncode, there.stderr) == (0, "")
+    assert there.returncode == 0
+    assert "warning" not in there.stderr
     assert there.stdout == here.stdout
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -69,7 +70,7 @@ def simulate_study(
             result = study.result(
                 plan.rules[0].criterion, [table[place][name] for table in tables], diagnostics
             )
-            shared = vars(result) | {"name": label, "n": size}
+            shared: dict[str, Any] = vars(result) | {"name": label, "n": size}
             entries.append(
                 SimulatedPopulation(**shared, study=study.name, population=name, resized=place > 0)
             )

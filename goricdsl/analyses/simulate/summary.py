@@ -42,21 +42,20 @@ def summarize(
         )
         for index, contender in enumerate(contest.contenders)
     )
-    quantities = _quantities(contest, experiment, truth, growth)
+    quantities = _quantities(contest, truth, growth)
     return SimulatedComparison(rows[winner(counts.selected)].name, truth.text, quantities, rows, counts.ties)
 
 
 def _holds(contest: Contest, experiment: Experiment, truth: Truth) -> list[bool]:
     """A hypothesis includes its boundary. Its rival holds only where no hypothesis does."""
-    inside = (experiment.distances(truth.point) < _INSIDE).tolist()[: len(contest.comparison.hypotheses)]
+    distances = experiment.distances(truth.point)[: len(contest.comparison.hypotheses)]
+    inside = [bool(distance < _INSIDE) for distance in distances]
     return inside + [not any(inside)] * (len(contest.contenders) - len(inside))
 
 
-def _quantities(
-    contest: Contest, experiment: Experiment, truth: Truth, growth: float
-) -> tuple[QuantityResult, ...]:
+def _quantities(contest: Contest, truth: Truth, growth: float) -> tuple[QuantityResult, ...]:
     space = contest.space
-    errors = np.sqrt(((space.matrix @ experiment.metric) * space.matrix).sum(axis=1) / growth).tolist()
+    errors = (space.se / growth**0.5).tolist()
     values = natural(contest, space.complete(truth.point))
     return tuple(
         QuantityResult(

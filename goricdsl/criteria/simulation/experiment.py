@@ -57,14 +57,12 @@ class Experiment:
     ) -> None:
         self._regions, self._priors = regions, priors
         self._errors = _Errors.of(likelihood) if isinstance(likelihood, NormalLikelihood) else None
-        self.metric = likelihood.space.metric
-        if self._errors is not None and len(self.metric):
-            self.metric = covariances(self._errors.loadings, self._errors.sigma[None])[0]
-        self._unions = [Union(region.pieces, self.metric) for region in regions]
+        self._metric = likelihood.space.metric
+        self._unions = [Union(region.pieces, self._metric) for region in regions]
         self._owners = [i if r.complement_of is None else r.complement_of for i, r in enumerate(regions)]
         self._observed_pieces = [scores[owner].fit.piece for owner in self._owners]
         self._penalties = [
-            Penalties(regions[owner].cones, owner != index, self.metric, {piece: s.levels}, precision, seed)
+            Penalties(regions[owner].cones, owner != index, self._metric, {piece: s.levels}, precision, seed)
             for index, (owner, piece, s) in enumerate(
                 zip(self._owners, self._observed_pieces, scores, strict=True)
             )
@@ -80,7 +78,7 @@ class Experiment:
 
     @property
     def _has_outcomes(self) -> bool:
-        return self._errors is not None and len(self._errors.sigma) > 1 and len(self.metric) > 0
+        return self._errors is not None and len(self._errors.sigma) > 1 and len(self._metric) > 0
 
     def held_penalties(self) -> list[int]:
         """Return the contenders whose penalty changes with each replication, but is too slow to repeat."""
@@ -105,9 +103,9 @@ class Experiment:
         `truths` has a row of free quantities for each population. All of them meet the same random
         numbers, so their differences are the more precise, and none depends on which others there are.
         """
-        metric = Metric.of(self.metric)
+        metric = Metric.of(self._metric)
         noise = (
-            rng.standard_normal((count, len(self.metric))) @ metric.factor.T * (metric.scales / growth**0.5)
+            rng.standard_normal((count, len(self._metric))) @ metric.factor.T * (metric.scales / growth**0.5)
         )
         if self._errors is None:
             return np.array([self._held(self._gaussian(truth + noise, growth), rule) for truth in truths])
@@ -135,7 +133,7 @@ class Experiment:
 
     @cached_property
     def _simplified(self) -> list[list[Polyhedron]]:
-        scales = np.sqrt(np.diag(self.metric))
+        scales = np.sqrt(np.diag(self._metric))
         return [[simplify(piece, scales).polyhedron for piece in region.pieces] for region in self._regions]
 
     def _held(self, fits: Fits, rule: PenaltyRule) -> FloatArray:

@@ -7,7 +7,7 @@ import numpy as np
 from goricdsl.arrays import FloatArray
 from goricdsl.criteria.weights import ic_weights
 
-_SAME = 1e-8  # log supports this close differ by rounding, or by the error of an exact penalty
+_SAME = 1e-10  # log supports this close differ by rounding alone, as in `winner`
 
 
 @dataclass(frozen=True, slots=True)

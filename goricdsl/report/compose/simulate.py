@@ -17,6 +17,7 @@ from goricdsl.simulation_results import (
 )
 
 _RIVALS = {"complement": "the complement", "unconstrained": "the unconstrained"}
+_VISIBLE = 0.005  # the least share worth a remark
 
 
 def compose(simulation: Simulation, details: bool) -> Iterator[Block]:
@@ -68,7 +69,7 @@ def _percent(value: float) -> str:
 def _weights(title: str, comparison: SimulatedComparison) -> Table:
     hypotheses = comparison.hypotheses
     header = ("Hypothesis", "Wins", "MC error", *(f"{q:.0%}" for q in QUANTILES), "Observed", "Below")
-    rows = tuple(
+    rows: tuple[tuple[Cell, ...], ...] = tuple(
         (
             h.name,
             fixed(h.selected, 3),
@@ -79,8 +80,8 @@ def _weights(title: str, comparison: SimulatedComparison) -> Table:
         )
         for h in hypotheses
     )
-    footnotes = ["5% to 95%: quantiles of the weight. Below: the share of weights below the observed one."]
-    if comparison.ties:
+    footnotes = ["5% to 95% are quantiles of the weight. Below: the share under the observed one."]
+    if comparison.ties >= _VISIBLE:
         footnotes.append(
             f"In {_percent(comparison.ties)} of the replications hypotheses tie, and share the win."
         )
@@ -90,7 +91,7 @@ def _weights(title: str, comparison: SimulatedComparison) -> Table:
 def _benchmark(population: str, comparison: SimulatedComparison) -> str:
     """Say who wins most often, and how unusual the weight of the data's own winner is."""
     best, leader = comparison[comparison.best], max(comparison.hypotheses, key=lambda h: h.observed_weight)
-    level = f", and equals that of {_percent(leader.at_observed)}" if leader.at_observed else ""
+    level = f", and equals that of {_percent(leader.at_observed)}" if leader.at_observed >= _VISIBLE else ""
     return (
         f"In population {population}, {_called(best.name)} wins {_percent(best.selected)} of the time. "
         f"The observed weight of {_called(leader.name)}, {share(leader.observed_weight).text}, "
@@ -104,7 +105,7 @@ def _called(name: str) -> str:
 
 def _power(curves: Sequence[PowerCurve]) -> Table:
     sizes, aim = curves[0].sizes, _aim(curves)
-    rows = tuple(
+    rows: tuple[tuple[Cell, ...], ...] = tuple(
         (
             Number(size, f"{size:,}"),
             *(fixed(curve.selected[row], 3) for curve in curves),
