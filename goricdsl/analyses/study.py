@@ -1,7 +1,7 @@
 """A study made ready: model built, hypotheses expanded, backend chosen. Every command starts here."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from goricdsl.analyses.joining import Priors, require_same_hypotheses
@@ -13,7 +13,8 @@ from goricdsl.criteria.penalty import PenaltyRule
 from goricdsl.data import Frame
 from goricdsl.errors import FitError, InputError, listed
 from goricdsl.facts import Diagnostics
-from goricdsl.hypotheses.comparisons import Comparison, read_comparisons
+from goricdsl.files import check_destination
+from goricdsl.hypotheses.comparisons import NONE, Comparison, read_comparisons
 from goricdsl.hypotheses.expansion import Expander, one_line
 from goricdsl.hypotheses.priors import read_prior
 from goricdsl.hypotheses.regions import Contest
@@ -97,11 +98,16 @@ class Study:
         )
 
 
-def prepare_studies(request: Request, needs_hypotheses: bool = True) -> list[Study]:
-    """Check every study as far as that is quick, so that no fault waits behind a long fit."""
+def prepare_studies(request: Request, needs_hypotheses: bool = True, rivals: bool = True) -> list[Study]:
+    """Check every study as far as that is quick, so that no fault waits behind a long fit.
+
+    Without `rivals`, no comparison gets a complement or a safeguard.
+    """
     plans = plan_studies(request)
     if request.save_draws is not None and len(plans) > 1:
         raise InputError("`--save-draws` holds the draws of one study", hint="Run each study on its own.")
+    if request.save_draws is not None:
+        check_destination(request.save_draws, [request.program.source.name, *request.files()])
     studies = []
     for plan in plans:
         with naming(plan.name if len(plans) > 1 else None):
@@ -109,7 +115,8 @@ def prepare_studies(request: Request, needs_hypotheses: bool = True) -> list[Stu
                 raise InputError(
                     f"{request.program.source.name} has no hypothesis", hint="Add a line such as `H1: a > b`."
                 )
-            studies.append(prepare_study(plan, request, request.workers if len(plans) == 1 else Workers()))
+            workers = request.workers if len(plans) == 1 else Workers()
+            studies.append(_prepare(plan, request, workers, rivals))
     return studies
 
 
@@ -136,13 +143,15 @@ def _named(work: Callable[[Study], Outcome], study: Study) -> Outcome:
         return work(study)
 
 
-def prepare_study(plan: Plan, request: Request, workers: Workers) -> Study:
+def _prepare(plan: Plan, request: Request, workers: Workers, rivals: bool) -> Study:
     script, model = plan.script, plan.data
     if isinstance(model, Frame):
         assert script.model is not None
         model = build_model(script.model, model)
     expander = Expander(script.hypotheses, script.definitions(), model.vocabulary)
     comparisons = read_comparisons(script, expander, plan.settings)
+    if not rivals:
+        comparisons = tuple(replace(comparison, rival=NONE) for comparison in comparisons)
     quantities = tuple(dict.fromkeys(quantity for c in comparisons for quantity in c.quantities))
     model.verify(quantities)
     contenders = [

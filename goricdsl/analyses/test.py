@@ -12,7 +12,6 @@ from goricdsl.analyses.study import Study, for_each_study, prepare_studies
 from goricdsl.criteria.likelihood import Likelihood
 from goricdsl.criteria.space import Space
 from goricdsl.facts import Diagnostics
-from goricdsl.hypotheses.comparisons import NONE
 from goricdsl.hypotheses.regions import Contender
 from goricdsl.inference.order_tests import ALPHA, ConeTests, Outcome, all_hold_test, cone_tests
 from goricdsl.inference_results import TestedComparison, TestedHypothesis
@@ -23,13 +22,13 @@ from goricdsl.settings import Settings
 
 
 def test(request: Request) -> Analysis[TestedComparison]:
-    studies = prepare_studies(request)
+    studies = prepare_studies(request, rivals=False)
     results = for_each_study(_test_study, studies, request.workers)
     return Analysis("test", studies[0].settings.seed, tuple(results), (), request.program.source.text)
 
 
 def _test_study(study: Study) -> StudyResult[TestedComparison]:
-    alone = (replace(c, rival=NONE, diagnostics=Diagnostics()) for c in study.comparisons)
+    alone = (replace(c, diagnostics=Diagnostics()) for c in study.comparisons)
     fitted = replace(study, comparisons=tuple(alone)).fit()
     comparisons, warnings = [], []
     for contest, likelihood in fitted.contests:

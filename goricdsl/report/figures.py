@@ -16,10 +16,15 @@ def fixed(value: float | None, decimals: int = 2) -> Number:
 
 
 def share(value: float | None) -> Number:
-    """A weight, a probability or a p-value: never rounded to 0 or 1."""
+    """A weight or a probability. One that rounding took to 0 or 1 is still no certainty."""
     if value is None:
         return BLANK
-    return Number(value, "<0.001" if value < 0.0005 else ">0.999" if 0.9995 <= value < 1 else f"{value:.3f}")
+    return Number(value, "<0.001" if value < 0.0005 else ">0.999" if value >= 0.9995 else f"{value:.3f}")
+
+
+def p_figure(value: float | None) -> Number:
+    """A p-value, which can be exactly 1."""
+    return fixed(value, 3) if value == 1 else share(value)
 
 
 def measured(value: float | None, decimals: int) -> Number:

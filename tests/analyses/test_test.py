@@ -181,3 +181,9 @@ def test_a_plain_test_does_not_import_scipy():
     code = "import sys, goricdsl; goricdsl.test(sys.argv[1]).render(); sys.exit('scipy' in sys.modules)"
     command = [sys.executable, "-c", code, EXAMPLES / "hardening" / "model.hyp"]
     assert subprocess.run(command, cwd=ROOT).returncode == 0
+
+
+def test_a_lone_hypothesis_without_restrictions_has_no_tests():
+    data = goricdsl.Estimates({"a": 1, "b": 0}, [[1, 0], [0, 1]])
+    (row,) = goricdsl.test("H: a, b\n", data).studies[0].comparisons[0].hypotheses
+    assert (row.a_p, row.b_p, row.c_p) == (None, None, None)

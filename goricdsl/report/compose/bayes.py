@@ -11,8 +11,7 @@ from goricdsl.inference_results import (
     Sensitivity,
     UpdatedHypothesis,
 )
-from goricdsl.report.compose.inference import study_report
-from goricdsl.report.compose.study import pooled_messages
+from goricdsl.report.compose.study import pooled_messages, study_report
 from goricdsl.report.compose.support import conclusion, ratios
 from goricdsl.report.document import Bar, Block, Cell, Heading, Number, Pairs, Paragraph, Table
 from goricdsl.report.figures import decimals_for, measured, share, times
@@ -67,25 +66,20 @@ def _outcome(result: BayesComparison | BayesSynthesis, title: str, *footnotes: s
         columns["MC error"] = [_error(h.log_bf_se) for h in rows]
     if any(h.prior != 1 for h in rows):
         columns["Prior weight"] = [Number(h.prior, f"{h.prior:.3g}") for h in rows]
-    columns["Probability"] = [_chance(h.pmp) for h in rows]
+    columns["Probability"] = [share(h.pmp) for h in rows]
     columns[""] = [Bar(h.pmp) for h in rows]
     best = [h.name for h in rows].index(result.best)
     yield Table(title, tuple(columns), tuple(zip(*columns.values(), strict=True)), best, footnotes)
     support = {h.name: math.log(h.prior) + h.log_bf for h in rows}
     yield from ratios(support)
     yield _by_vagueness(rows, result.sensitivity)
-    text = f"{conclusion(support, result.best)} Its posterior probability is {_chance(rows[best].pmp).text}"
+    text = f"{conclusion(support, result.best)} Its posterior probability is {share(rows[best].pmp).text}"
     yield Paragraph(f"{text}{_stability(result.best, result.sensitivity)}", "conclusion")
 
 
 def _factor(log: float) -> str:
     """Three digits where a reader would quote them."""
     return f"{math.exp(log):#.3g}" if math.log(0.001) < log < math.log(99.9) else times(log)
-
-
-def _chance(pmp: float) -> Number:
-    """A probability that rounding took to 1 is still no certainty."""
-    return Number(pmp, share(min(pmp, 0.9999)).text)
 
 
 def _error(relative: float) -> Number:
@@ -95,7 +89,7 @@ def _error(relative: float) -> Number:
 def _by_vagueness(rows: Rows, checks: Sequence[Sensitivity]) -> Table:
     header = ("Hypothesis", *(f"Vagueness {check.vagueness:g}" for check in checks))
     cells: Cells = tuple(
-        (h.name, *(_chance(check.pmp[index]) for check in checks)) for index, h in enumerate(rows)
+        (h.name, *(share(check.pmp[index]) for check in checks)) for index, h in enumerate(rows)
     )
     footnote = "Equalities and ranges react to the prior. Orders hardly do."
     return Table("Probabilities under other priors", header, cells, footnotes=(footnote,))
@@ -119,11 +113,11 @@ def _by_study(
     )
     own = ((study.name, study.comparisons[index]) for study in studies)
     alone: Cells = tuple(
-        (name, *(_chance(result[h.name].pmp) for h in shown), result.best) for name, result in own
+        (name, *(share(result[h.name].pmp) for h in shown), result.best) for name, result in own
     )
     yield Table("Probabilities from each study alone", (*header, "Best"), alone, footnotes=hidden)
     running: Cells = tuple(
-        (study.name, *(_chance(h.cumulative[place]) for h in shown)) for place, study in enumerate(studies)
+        (study.name, *(share(h.cumulative[place]) for h in shown)) for place, study in enumerate(studies)
     )
     footnote = "Each row is the prior of the next. The last row does not depend on the order."
     yield Table("Probabilities after each study", header, running, footnotes=(footnote,))

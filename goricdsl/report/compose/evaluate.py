@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
-from goricdsl.report.compose.study import account, estimates, warnings
+from goricdsl.report.compose.study import study_report
 from goricdsl.report.compose.support import conclusion, ratios
 from goricdsl.report.compose.synthesis import summary
-from goricdsl.report.document import Bar, Block, Cell, Heading, Number, Pairs, Paragraph, Table
+from goricdsl.report.document import Bar, Block, Cell, Number, Pairs, Paragraph, Table
 from goricdsl.report.figures import fixed, share
-from goricdsl.results import Analysis, ComparisonResult, HypothesisResult, StudyResult
+from goricdsl.results import Analysis, ComparisonResult, HypothesisResult
 
 _MOST_VIOLATIONS = 4
 
@@ -16,22 +17,11 @@ _MOST_VIOLATIONS = 4
 def compose(analysis: Analysis[ComparisonResult], details: bool) -> Iterator[Block]:
     if details or not analysis.synthesis:
         for study in analysis.studies:
-            yield from study_report(study)
+            yield from study_report(
+                study, partial(_comparison, criterion=(study.criterion or "criterion").upper())
+            )
     if analysis.synthesis:
         yield from summary(analysis)
-
-
-def study_report(study: StudyResult[ComparisonResult]) -> Iterator[Block]:
-    yield Heading(study.name)
-    yield from account(study)
-    shown = None
-    for number, comparison in enumerate(study.comparisons, start=1):
-        if len(study.comparisons) > 1:
-            yield Heading(f"Comparison {number}", 2)
-        if comparison.quantities + comparison.contrasts != shown:
-            yield from estimates(shown := comparison.quantities + comparison.contrasts)
-        yield from _comparison(comparison, (study.criterion or "criterion").upper())
-    yield from warnings(study.warnings)
 
 
 def log_support(comparison: ComparisonResult) -> dict[str, float]:

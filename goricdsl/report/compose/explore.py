@@ -7,7 +7,7 @@ from string import ascii_uppercase
 
 from goricdsl.errors import listed
 from goricdsl.inference_results import Exploration, GroupPair
-from goricdsl.report.compose.inference import study_report
+from goricdsl.report.compose.study import study_report
 from goricdsl.report.document import Block, Cell, Pairs, Paragraph, Table
 from goricdsl.report.figures import decimals_for, fixed, measured, share
 from goricdsl.results import Analysis

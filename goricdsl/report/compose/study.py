@@ -1,18 +1,35 @@
 """The parts of a report that every command shares: the data, the estimates and the warnings."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 from goricdsl.errors import counted, listed
-from goricdsl.report.document import Block, Cell, Pairs, Paragraph, Table
+from goricdsl.report.document import Block, Cell, Heading, Pairs, Paragraph, Table
 from goricdsl.report.figures import decimals_for, measured, plain, text_of
-from goricdsl.results import QuantityResult, StudyResult
+from goricdsl.results import Comparison, QuantityResult, StudyResult
 
 _SCALES = {
     "log": "on the log scale",
     "product": "as differences of products: `a vs b` is positive if a is larger",
 }
 _MOST_ROWS = 60
+
+
+def study_report(
+    study: StudyResult[Comparison], body: Callable[[Comparison], Iterable[Block]]
+) -> Iterator[Block]:
+    """Yield the account of the data, each comparison's estimates and `body`, and the warnings."""
+    yield Heading(study.name)
+    yield from account(study)
+    shown = None
+    for number, comparison in enumerate(study.comparisons, start=1):
+        if len(study.comparisons) > 1:
+            yield Heading(f"Comparison {number}", 2)
+        rows = [*getattr(comparison, "quantities", ()), *getattr(comparison, "contrasts", ())]
+        if rows != shown:
+            yield from estimates(shown := rows)
+        yield from body(comparison)
+    yield from warnings(study.warnings)
 
 
 def account(study: StudyResult[Any]) -> Iterator[Block]:

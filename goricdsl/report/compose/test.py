@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from goricdsl.errors import listed
 from goricdsl.inference_results import TestedComparison, TestedHypothesis
-from goricdsl.report.compose.inference import study_report
+from goricdsl.report.compose.study import study_report
 from goricdsl.report.document import Block, Cell, Number, Pairs, Paragraph, Table
-from goricdsl.report.figures import fixed, share
+from goricdsl.report.figures import fixed, p_figure
 from goricdsl.results import Analysis
 
 _MEANINGS = {
@@ -58,7 +58,14 @@ def _rows(h: TestedHypothesis, df: int | None) -> Iterator[tuple[Cell, ...]]:
     )
     for letter, statistic, value, critical, p, se in tests:
         if p is not None:
-            yield h.name, letter, statistic, value, fixed(critical), Number(p, "*" * bool(se) + share(p).text)
+            yield (
+                h.name,
+                letter,
+                statistic,
+                value,
+                fixed(critical),
+                Number(p, "*" * bool(se) + p_figure(p).text),
+            )
 
 
 def _footnotes(comparison: TestedComparison) -> Iterator[str]:

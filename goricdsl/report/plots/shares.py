@@ -46,7 +46,7 @@ def bars(title: str, measure: str, names: Sequence[str], shares: Sequence[float]
         marks.name_rows(axes, names)
         marks.share_axis(axes, measure)
         for row, value in enumerate(shares):
-            text = share(min(value, 0.9999) if len(shares) > 1 else value).text
+            text = share(value).text
             marks.write_beside(axes, text, (value, row), inside=value > 0.85)
 
     return Chart(title, AXIS + len(names) * marks.row_height(names, 0.27), draw)

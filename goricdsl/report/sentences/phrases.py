@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from goricdsl.errors import listed
-from goricdsl.report.figures import share
+from goricdsl.report.figures import p_figure, share
 from goricdsl.report.references import CRITERIA, Reference
 from goricdsl.results import StudyResult
 from goricdsl.version import __version__
@@ -81,13 +81,12 @@ def prior_weights(hypotheses: Sequence[Any]) -> str:
 def ranking(what: str, shares: Mapping[str, float]) -> str:
     """Return, say, "The weights were 0.706 for H1 and 0.294 for the complement."."""
     ranked = sorted(shares, key=lambda name: -shares[name])
-    ceiling = 0.9999 if len(shares) > 1 else 1
-    named = [f"{share(min(shares[name], ceiling)).text} for {called(name)}" for name in ranked]
+    named = [f"{share(shares[name]).text} for {called(name)}" for name in ranked]
     shown = named if len(named) <= _MOST_HYPOTHESES + 1 else named[:3]
     return f"The {'highest ' * (len(shown) < len(named))}{what} were {listed(shown)}."
 
 
 def p_value(value: float) -> str:
     """Return "p = 0.040" or "p < 0.001"."""
-    text = share(value).text
+    text = p_figure(value).text
     return f"p {text[0]} {text[1:]}" if text[0] in "<>" else f"p = {text}"
