@@ -1,0 +1,42 @@
+"""Draws from any sampler: a table with a column a parameter, or ArviZ's format in a file or in memory."""
+
+import os
+from pathlib import Path
+
+from goricdsl.errors import InputError
+from goricdsl.models.base import Model
+from goricdsl.models.draws.columns import build
+from goricdsl.models.draws.model import DrawsModel
+from goricdsl.options import Options
+from goricdsl_grammar import syntax
+
+__all__ = ["DrawsModel", "adopt", "build"]
+
+_ENGINES = {b"\x89HDF": "h5netcdf", b"CDF\x01": "scipy", b"CDF\x02": "scipy"}  # by a file's first bytes
+
+
+def adopt(source: object, statement: syntax.DataStatement | None) -> Model | None:
+    """Return the draws in a NetCDF file or an ArviZ or xarray object, or None for anything else."""
+    engine = _engine(Path(source)) if isinstance(source, str | os.PathLike) else None
+    if engine is None and type(source).__module__.partition(".")[0] not in ("arviz", "xarray"):
+        return None
+    from goricdsl.models.draws.netcdf import from_file, from_object
+
+    if statement is not None and statement.kind != "draws":
+        hint = "Write `draws`, or leave the statement out."
+        raise InputError(f"`{statement.kind}` needs other data, and these are draws", statement.span, hint)
+    n = Options(statement.options if statement else (), ("n",), "draws").positive("n", whole=True)
+    model = from_object(source) if engine is None else from_file(Path(str(source)), engine)
+    model.n = model.n if n is None else int(n)
+    return model
+
+
+def _engine(path: Path) -> str | None:
+    """A file that cannot be read is left to the reader of tables, which says why."""
+    try:
+        if not path.expanduser().is_file():
+            return None
+        with path.expanduser().open("rb") as file:
+            return _ENGINES.get(file.read(4))
+    except (OSError, ValueError, RuntimeError):
+        return None

@@ -1,0 +1,58 @@
+"""Draws in a table, as Stan, JAGS and R's posterior package write them."""
+
+import numpy as np
+
+from goricdsl.arrays import IntArray
+from goricdsl.data import Frame
+from goricdsl.errors import InputError
+from goricdsl.facts import Diagnostics
+from goricdsl.models.draws.model import DrawsModel
+from goricdsl.models.estimates import sample_size
+from goricdsl.options import Options
+from goricdsl_grammar import syntax
+
+_CHAIN = (".chain", "chain__", "chain")
+_BOOKKEEPING = (*_CHAIN, ".draw", "draw", ".iteration", "iteration", "iter", "")
+_MOST_STEP_SIZES = 64  # one a chain, once the warm-up is over
+
+
+class TableOfDraws(DrawsModel):
+    @property
+    def coefficients(self) -> int:
+        return sum(not name.endswith("__") for name in self.parameters)
+
+
+def build(statement: syntax.DataStatement, frame: Frame) -> DrawsModel:
+    options, size = Options(statement.options, ("n",), "draws"), frame.find("n")
+    has_size = size is not None and len(np.unique(size.readings[~size.missing])) == 1
+    skipped = (*_BOOKKEEPING, "n") if has_size else _BOOKKEEPING
+    names = [name for name in dict.fromkeys(frame.names) if name.casefold() not in skipped]
+    if not names:
+        raise InputError(
+            f"{frame.name} has no column of draws", statement.span, "Give it a column a parameter."
+        )
+    order, chains = _by_chain(frame)
+    model = TableOfDraws(
+        names,
+        lambda index: frame.column(names[index]).numbers()[order],
+        frame.rows,
+        chains,
+        lambda row: frame.place(int(order[row])),
+    )
+    model.n = sample_size(options, frame, names)
+    if (divergent := frame.find("divergent__")) is not None:
+        model.divergences = int((divergent.readings > 0).sum())
+    if (steps := frame.find("stepsize__")) is not None and len(np.unique(steps.readings)) > _MOST_STEP_SIZES:
+        warning = "The step size varies, so these draws seem to include the warm-up. Save them without it."
+        model.diagnostics = Diagnostics(warnings=(warning,))
+    return model
+
+
+def _by_chain(frame: Frame) -> tuple[IntArray, int]:
+    """Return the rows chain after chain, and how many chains there are if they are equally long."""
+    column = next(filter(None, map(frame.find, _CHAIN)), None)
+    if column is not None and not column.missing.any():
+        codes = column.factor().codes
+        if not np.ptp(sizes := np.bincount(codes)):
+            return np.argsort(codes, kind="stable"), len(sizes)
+    return np.arange(frame.rows), 1

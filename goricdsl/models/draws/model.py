@@ -1,0 +1,87 @@
+"""The model that is nothing but draws of named parameters."""
+
+import re
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from goricdsl.arrays import FloatArray
+from goricdsl.errors import InputError, counted
+from goricdsl.functions import Linear
+from goricdsl.models.base import Estimate, Model
+from goricdsl.models.named import NamedParameters
+from goricdsl.quantities import Quantity, values_of
+from goricdsl_grammar import literal, syntax, unparse
+
+
+class DrawsModel(Model):
+    """Its draws come in equally long chains, one after another. Draws of unknown order are one chain."""
+
+    kind = "draws"
+    title = "draws"
+    backends = ("draws",)
+    divergences: int | None = None  # if the sampler recorded them
+    knows_coefficients = False  # whether it can tell them from the other parameters
+
+    def __init__(
+        self,
+        names: Sequence[str],
+        column: Callable[[int], FloatArray],
+        count: int,
+        chains: int,
+        place: Callable[[int], str],
+    ) -> None:
+        """`column` reads one parameter's draws when they are needed. `place` says where a draw stands."""
+        self.parameters, self.count, self.chains = tuple(names), count, chains
+        self.vocabulary = DrawNames(names, "Parameters")
+        self._column, self._place = column, place
+
+    @property
+    def coefficients(self) -> int:
+        return len(self.parameters)
+
+    def verify(self, quantities: Sequence[Quantity]) -> None:
+        for index in self._used(quantities):
+            self._checked(index)
+
+    def values(self, quantities: Sequence[Quantity]) -> FloatArray:
+        """Return the quantities, a row a draw. Parameters that they do not use are never read."""
+        columns = np.zeros((len(self.parameters), self.count))
+        for index in self._used(quantities):
+            columns[index] = self._checked(index)
+        return values_of(quantities, columns.T)
+
+    def _used(self, quantities: Sequence[Quantity]) -> Sequence[int]:
+        used: set[int] = set()
+        for leaf in (leaf for quantity in quantities for leaf in quantity.function.leaves()):
+            if not isinstance(leaf, Linear):
+                return range(len(self.parameters))
+            used.update(leaf.indices)
+        return sorted(used)
+
+    def _checked(self, index: int) -> FloatArray:
+        draws = self._column(index)
+        bad = np.flatnonzero(~(np.abs(draws) < 1e150))
+        if len(bad):
+            value = "missing (NaN)" if np.isnan(draws[bad[0]]) else f"{draws[bad[0]]:g}"
+            more = f" (and {counted(len(bad) - 1, 'more draw')})" if len(bad) > 1 else ""
+            message = f"{self._place(int(bad[0]))}: the draw of `{self.parameters[index]}` is {value}{more}"
+            hint = "Dropping such draws would distort the rest. Find out why the sampler gave them."
+            raise InputError(message, hint=hint)
+        return draws
+
+    def _fit(self) -> Estimate:
+        draws = np.array([self._checked(index) for index in range(len(self.parameters))])
+        mean = draws.mean(axis=1)
+        return Estimate(mean, (draws - mean[:, None]) / np.sqrt(max(self.count - 1, 1)), is_root=True)
+
+
+class DrawNames(NamedParameters):
+    """`beta[1, 2]` also names the column that Stan calls `beta.1.2`."""
+
+    def find(self, node: syntax.Expression) -> Quantity | None:
+        found = super().find(node)
+        if found is None and (match := re.fullmatch(r"(.+)\[([\d, ]+)\]", literal(node) or unparse(node))):
+            dotted = ".".join([match[1], *match[2].replace(",", " ").split()])
+            found = super().find(syntax.Name(dotted, node.span))
+        return found and Quantity(unparse(node), found.function, node.span)

@@ -1,0 +1,203 @@
+"""The file that `--save-draws` writes. Every release must open format 1, which docs/posterior.md gives."""
+
+import json
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray
+
+from goricdsl.arrays import BoolArray, FloatArray
+from goricdsl.errors import GoricError, InputError
+from goricdsl.facts import Diagnostics
+from goricdsl.files import replacing
+from goricdsl.functions import Function, Linear
+from goricdsl.models.base import Model
+from goricdsl.models.draws.model import DrawsModel
+from goricdsl.models.draws.outlines import Outline, expression, outline_of, rebuild
+from goricdsl.models.named import NamedParameters
+from goricdsl.quantities import NameGroup, Quantity, Vocabulary, values_of
+from goricdsl.version import __version__
+from goricdsl_grammar import spell, syntax, unparse
+
+FORMAT_KEY, FORMAT = "goricdsl_format", 1
+_BOUNDS = {"sd": (0.0, math.inf), "cor": (-1.0, 1.0)}
+_MOST_LISTED = 200  # of the model's own names, that get draws of their own
+
+
+def save_draws(
+    path: Path,
+    model: Model,
+    draws: FloatArray,
+    quantities: Sequence[Quantity] = (),
+    diagnostics: Diagnostics | None = None,
+    diverging: BoolArray | None = None,
+) -> None:
+    """Write parameter vectors (chains × draws × parameters), with what it takes to name them again.
+
+    `diagnostics` holds the warnings and notes that every later use of the draws is to repeat.
+    """
+    named = {q.name: q for q in (*quantities, *_listed(model)) if q.scale == "raw"}
+    said = model.diagnostics + (diagnostics or Diagnostics())
+    account = {
+        "title": model.title,
+        "coefficients": model.coefficients,
+        "parameters": model.parameters,
+        "outline": outline_of(model),
+        "warnings": said.warnings,
+        "notes": said.notes,
+    }
+    attributes = {FORMAT_KEY: FORMAT, "goricdsl_version": __version__, "goricdsl_model": json.dumps(account)}
+    places = {"chain": np.arange(draws.shape[0]), "draw": np.arange(draws.shape[1])}
+    posterior = xarray.Dataset(
+        {"parameters": (("chain", "draw", "parameter"), draws)},
+        places | {"parameter": list(model.parameters)},
+        attributes | ({} if model.n is None else {"n": model.n}),
+    )
+    if named:
+        posterior["quantities"] = ("chain", "draw", "quantity"), values_of(list(named.values()), draws)
+        posterior.coords["quantity"] = list(named)
+    with replacing(path) as draft:
+        posterior.to_netcdf(draft, group="posterior", engine="h5netcdf")
+        if diverging is not None:
+            statistics = xarray.Dataset({"diverging": (("chain", "draw"), diverging)}, places)
+            statistics.to_netcdf(draft, mode="a", group="sample_stats", engine="h5netcdf")
+
+
+def _listed(model: Model) -> Iterator[Quantity]:
+    """Yield the model's most useful quantities, and all labels of a `sem`."""
+    for group in model.vocabulary.listing()[:1]:
+        for name in group.names[: None if model.kind == "sem" else _MOST_LISTED]:
+            with suppress(GoricError):
+                if quantity := model.vocabulary.find(expression(name)):
+                    model.verify([quantity])
+                    yield quantity
+
+
+class SavedDraws(DrawsModel):
+    """Its parameters are those of the model that was sampled, and then the quantities that were saved."""
+
+    knows_coefficients = True
+
+    def __init__(self, posterior: Any, origin: str) -> None:
+        if (version := posterior.attrs[FORMAT_KEY]) != FORMAT:
+            message = f"the draws in {origin} have format {version}, and this release reads format {FORMAT}"
+            raise InputError(message, hint="Upgrade goricdsl.")
+        try:
+            self._read(posterior, origin)
+        except (GoricError, AttributeError, LookupError, TypeError, ValueError, RecursionError) as error:
+            message = f"the saved draws in {origin} were changed or damaged ({type(error).__name__}: {error})"
+            raise InputError(message, hint="Save them again with `--save-draws`.") from None
+
+    def _read(self, posterior: Any, origin: str) -> None:
+        account = json.loads(posterior.attrs["goricdsl_model"])
+        parts = [
+            posterior[name].transpose("chain", "draw", ...)
+            for name in ("parameters", "quantities")
+            if name in posterior
+        ]
+        names = [str(name) for part in parts for name in part[part.dims[2]].values]
+        chains, length, self._size = posterior["parameters"].transpose("chain", "draw", ...).shape
+        draws = np.concatenate([part.values for part in parts], axis=-1, dtype=float).reshape(-1, len(names))
+        super().__init__(
+            names,
+            lambda index: draws[:, index],
+            len(draws),
+            chains,
+            lambda row: f"{origin}, chain {row // length}, draw {row % length}",
+        )
+        if names[: self._size] != account["parameters"]:
+            raise ValueError("these are other parameters")
+        self._outline = rebuild(account["outline"], names[: self._size])
+        self.vocabulary = _SavedNames(self._outline, names, self._size)
+        self.title, self._coefficients = f"draws of a {account['title']}", int(account["coefficients"])
+        self.n = int(posterior.attrs["n"]) if "n" in posterior.attrs else None
+        self.diagnostics = Diagnostics((), *(tuple(map(str, account[key])) for key in ("warnings", "notes")))
+
+    @property
+    def coefficients(self) -> int:
+        return self._coefficients
+
+    def verify(self, quantities: Sequence[Quantity]) -> None:
+        super().verify(quantities)
+        self._outline.verify([replace(q, function=q.function.map_leaves(self._own)) for q in quantities])
+
+    def _own(self, leaf: Function) -> Function:
+        """Put a harmless leaf in the place of a saved quantity, which was verified before it was saved."""
+        is_saved = isinstance(leaf, Linear) and max(leaf.indices, default=0) >= self._size
+        return Linear((), ()) if is_saved else leaf
+
+    def _used(self, quantities: Sequence[Quantity]) -> Sequence[int]:
+        used = super()._used(quantities)
+        if len(used) < len(self.parameters):
+            return used
+        leaves = (leaf for q in quantities for leaf in q.function.leaves() if isinstance(leaf, Linear))
+        return sorted({*range(self._size), *(index for leaf in leaves for index in leaf.indices)})
+
+
+class _SavedNames(Vocabulary):
+    """Asks the outline of the model first, and then the names under which the draws were saved."""
+
+    def __init__(self, outline: Outline, names: Sequence[str], size: int) -> None:
+        self._outline, self._names, self._size = outline, names, size
+        self._places = {name: index for index, name in reversed(list(enumerate(names)))}
+        self._saved = NamedParameters(list(self._places), "")
+
+    def find(self, node: syntax.Expression) -> Quantity | None:
+        if self._outline.vocabulary and (found := self._outline.vocabulary.find(node)):
+            return found
+        for spelling in (node, syntax.Name(unparse(node), node.span), *self._respelt(node)):
+            if (found := self._saved.find(spelling)) and isinstance(found.function, Linear):
+                place = list(self._places.values())[found.function.indices[0]]
+                spread = self._names[place].partition("(")[0] if place < self._size else ""
+                bounds = _BOUNDS.get(spread, (-math.inf, math.inf))
+                return Quantity(unparse(node), Linear.parameter(place), node.span, bounds)
+        return None
+
+    def _respelt(self, node: syntax.Expression) -> Iterator[syntax.Expression]:
+        """Yield other spellings of a random effect's sd or correlation, or of a relation in a `sem`."""
+        match node:
+            case syntax.Call(syntax.Name("sd" | "cor"), arguments):
+                one, intercept = syntax.Number(1, node.span), syntax.Name("Intercept", node.span)
+                effects = tuple(intercept if effect == one else effect for effect in arguments)
+                yield from (replace(node, arguments=order) for order in (effects, effects[::-1]))
+            case syntax.Call(syntax.Name("coef"), (syntax.Pair(left, operator, right) as pair, *more), given):
+                turned = syntax.Pair(right, {"~": "=~", "=~": "~"}.get(operator, operator), left, node.span)
+                for relation in (pair, turned):
+                    yield replace(
+                        node, arguments=(relation,), given=tuple(map(self._in_full, (*more, *given)))
+                    )
+
+    def _in_full(self, condition: syntax.Expression) -> syntax.Expression:
+        if isinstance(condition, syntax.Chain) or not self._outline.groups:
+            return condition
+        factor = syntax.Name(self._outline.groups[0], condition.span)
+        return syntax.Chain((factor, condition), ("=",), (condition.span,), condition.span)
+
+    def levels(self, name: str) -> tuple[str, Sequence[str]] | None:
+        if self._outline.vocabulary:
+            return self._outline.vocabulary.levels(name)
+        groups = self._outline.groups
+        return groups if groups and groups[0].casefold() == name.casefold() else None
+
+    def lists(self, spelling: str) -> bool:
+        """A saved name may have come from a `let`, so the same `let` must be free to define it again."""
+        return self._outline.vocabulary is not None and self._outline.vocabulary.lists(spelling)
+
+    def listing(self) -> tuple[NameGroup, ...]:
+        own = self._outline.vocabulary.listing() if self._outline.vocabulary else ()
+        known = {name for group in own for name in group.names}
+        rest = (*self._names[self._size :], *self._names[self._outline.covered : self._size])
+        names = tuple(_pasteable(name) for name in dict.fromkeys(rest) if name not in known)
+        return (*own, NameGroup("Saved quantities", names)) if names else own
+
+
+def _pasteable(name: str) -> str:
+    try:
+        return name if isinstance(expression(name), syntax.Name | syntax.Call) else spell(name)
+    except GoricError:
+        return spell(name)
