@@ -1,0 +1,58 @@
+"""A backend from another package is found, listed and run. One that is broken harms no other."""
+
+import json
+import os
+import subprocess
+import sys
+from zipfile import ZipFile
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from tests.support import EXAMPLES, run
+
+
+@pytest.fixture(scope="module")
+def environment(tmp_path_factory):
+    """Build the example's wheel and unpack it in a folder of its own, as an installer would."""
+    folder = tmp_path_factory.mktemp("plugins")
+    build = [sys.executable, "-m", "hatchling", "build", "--target", "wheel", "--directory", folder]
+    subprocess.run(build, cwd=EXAMPLES / "plugin", check=True, capture_output=True)
+    with ZipFile(next(folder.glob("*.whl"))) as wheel:
+        wheel.extractall(folder)
+    broken = folder / "broken-1.0.dist-info"
+    broken.mkdir()
+    (broken / "METADATA").write_text("Metadata-Version: 2.1\nName: broken\nVersion: 1.0\n")
+    (broken / "entry_points.txt").write_text("[goricdsl.backends]\nbroken = broken:Backend\n")
+    (folder / "broken.py").write_text("raise RuntimeError('no licence')\n")
+    return os.environ | {"PYTHONPATH": str(folder), "COLUMNS": "200"}
+
+
+def test_the_jackknife_of_a_mean_is_its_usual_standard_error(environment, tmp_path):
+    groups = np.random.default_rng(1).normal([0, 1], [1, 3], (15, 2))
+    rows = "".join(f"{name},{y}\n" for pair in groups for name, y in zip("ab", pair, strict=True))
+    (tmp_path / "data.csv").write_text("g,y\n" + rows)
+    (tmp_path / "model.hyp").write_text("model y ~ g\nH1: a < b\n")
+    arguments = ["evaluate", "model.hyp", "data.csv", "--backend", "jackknife", "--format", "json"]
+    study = json.loads(run(*arguments, cwd=tmp_path, env=environment).stdout)["studies"][0]
+    found = study["comparisons"][0]["quantities"]
+    assert study["backend"] == "jackknife"
+    assert_allclose([q["estimate"] for q in found], groups.mean(axis=0))
+    assert_allclose([q["se"] for q in found], groups.std(axis=0, ddof=1) * np.sqrt(29 / 30 / 14))
+
+
+def test_a_broken_plugin_is_reported_beside_the_others(environment):
+    listing = run("backends", env=environment)
+    assert listing.returncode == 0
+    for words in ("jackknife", "leaving out each row", "pymc", "broken", "no licence"):
+        assert words in listing.stdout
+
+
+def test_listing_the_backends_imports_no_sampler():
+    code = (
+        "import sys; from goricdsl.plugins import installed_backends; "
+        "assert not any(backend.error for backend in installed_backends()); "
+        "print(*{'pymc', 'pytensor', 'arviz', 'xarray', 'scipy'} & set(sys.modules))"
+    )
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout.split() == []
