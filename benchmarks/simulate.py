@@ -7,7 +7,7 @@ each replication, on matrices that are ready. Imports are not timed.
 
 Workers: the whole command, run as a user would, on a cluster bootstrap of a mixed model for simulated data.
 Each run starts its own workers and sends them the data, and that is part of its time. The number of
-resamples is set so that one process takes about half a minute. It needs two cores with nothing else to do.
+resamples is set so that one process takes about 40 seconds. It needs two cores with nothing else to do.
 """
 
 import sys
@@ -25,7 +25,7 @@ from goricdsl.randomness import stream
 
 REPLICATIONS = 10_000
 WHEAT = Path(__file__).parent.parent / "examples" / "wheat"
-BOOTSTRAP_SECONDS = 30
+BOOTSTRAP_SECONDS = 40
 
 
 def wheat_restrictions() -> tuple[FloatArray, FloatArray]:

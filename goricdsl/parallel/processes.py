@@ -10,7 +10,7 @@ import signal
 import threading
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
 from functools import cache, lru_cache, partial
@@ -36,15 +36,38 @@ def run(jobs: int, job: Job) -> Outcomes:
     with TemporaryDirectory(prefix="goricdsl-", ignore_cleanup_errors=True) as name:
         folder, caller = Path(name), os.getpid()
         (folder / "shared").write_bytes(pack((job.work, job.shared)))
-        with _listening(folder / "progress", job.tally):
-            answers = parallel(delayed(_perform)(caller, folder, i, pack(job.tasks[i])) for i in job.pending)
-            try:
+        calls = (delayed(_perform)(caller, folder, i, pack(job.tasks[i])) for i in job.pending)
+        try:
+            with _listening(folder / "progress", job.tally), _started(parallel, calls) as answers:
                 yield from map(unpack_outcome, answers)
-            except BrokenExecutor:
-                raise WorkersLostError from None
-            finally:
-                with warnings.catch_warnings(action="ignore"):  # that unfinished tasks are dropped
-                    answers.close()
+        except BrokenExecutor:
+            raise WorkersLostError from None
+
+
+@contextmanager
+def _started(parallel: Parallel, calls: Iterable[object]) -> Iterator[Iterator[bytes]]:
+    """Yield the answers in order. Leaving early stops the workers."""
+    with _deaf_to_interrupts():
+        answers = parallel(calls)
+    try:
+        yield answers
+    finally:
+        with warnings.catch_warnings(action="ignore"):  # that unfinished tasks are dropped
+            answers.close()
+
+
+@contextmanager
+def _deaf_to_interrupts() -> Iterator[None]:
+    """Processes started meanwhile leave Ctrl-C to their parent, which stops them, and print no traceback."""
+    handler = signal.getsignal(signal.SIGINT)
+    if handler is None or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
 
 
 @contextmanager
@@ -77,8 +100,7 @@ def _perform(caller: int, folder: Path, index: int, task: bytes) -> bytes:
 
 @cache
 def _watched() -> list[Path]:
-    """Leave Ctrl-C to the parent, which stops its workers. If it is killed, remove these folders and end."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    """Return the folders that this worker removes, before it ends itself, if its parent is killed."""
     folders: list[Path] = []
 
     def watch(parent: int) -> None:

@@ -197,12 +197,24 @@ def test_a_nonlinear_quantity_gets_its_exact_value():
     assert truth("H1: a * b > 0\npopulation p: a = 0, b = 0.3", data) == approx({"a * b": 0}, abs=1e-12)
     assert truth("H1: a > b\npopulation p: a * b = 1", estimates(a=2, b=2)) == approx({"a": 1, "b": 1})
     assert truth("H1: a > 0\npopulation p: log(a) = -9", data) == approx({"a": np.exp(-9)})
+    tied = estimates(a=1, b=2, covariance=[[1, 0.5], [0.5, 1]])
+    assert truth("H1: a * b > 0, a > 0\npopulation p: a = 0", tied) == approx({"a * b": 0, "a": 0}, abs=1e-9)
+
+
+def test_a_ratio_is_reached_across_its_pole():
+    found = truth("H1: a > b\npopulation p: a / b = 3", estimates(a=0.4, b=-0.1))
+    assert found == approx({"a": 0.33, "b": 0.11}, abs=1e-6)  # the projection on the line a = 3b
 
 
 @pytest.mark.parametrize("settings", [{"backend": "ml"}, {"draws": 500}, {"ratios": "raw"}])
 def test_a_table_takes_its_truth_on_any_scale(settings):
     text = ARMS + "H1: OR(ill, t) < 1\npopulation p: P(ill | t) = 0.01, P(ill | c) = 0.4"
     assert list(truth(text, TABLE, **settings).values()) == approx([(1 / 99) / (4 / 6)])
+
+
+def test_an_empty_cell_leaves_no_log_odds_ratio():
+    text = refusal(ARMS + "H1: OR(ill, t) < 1\npopulation p: P(ill | t) = 0", TABLE, backend="ml")
+    assert "It leaves `OR(ill, t)` without a possible value." in text
 
 
 def test_an_odds_ratio_is_replicated_on_the_log_scale():

@@ -14,7 +14,8 @@ from goricdsl.criteria.simulation.unions import Union
 
 
 def polyhedron(rows, bounds, equalities=0):
-    rows, bounds = np.array(rows, dtype=float), np.array(bounds, dtype=float)
+    """Restrict the first three of four quantities."""
+    rows, bounds = np.pad(rows, [(0, 0), (0, 1)]), np.array(bounds, dtype=float)
     return Polyhedron(rows[:equalities], bounds[:equalities], rows[equalities:], bounds[equalities:])
 
 
@@ -28,7 +29,7 @@ def test_wishart_matrices_have_their_known_moments():
 def test_skipping_distant_pieces_finds_the_nearest_of_all():
     rng = np.random.default_rng(2)
     pieces = [polyhedron(rng.normal(size=(k, 3)), 1 + rng.random(k), k == 3) for k in (1, 2, 2, 3, 3)]
-    points, covariance = rng.normal(size=(40, 3)), np.eye(3) + 0.5
+    points, covariance = rng.normal(size=(40, 4)), np.eye(4) + 0.5
     every = np.array([[project(piece, point, covariance).distance for piece in pieces] for point in points])
     distances, nearest = Union(pieces, covariance).distances(points)
     assert_allclose(distances, every.min(axis=1), atol=1e-10)
@@ -39,7 +40,7 @@ def test_skipping_distant_pieces_finds_the_nearest_of_all():
 @pytest.mark.parametrize("correction", ["false", "true"])
 def test_each_replication_gets_the_criterion_of_its_own_statistics(outcomes, correction):
     rng, count, n = np.random.default_rng(3), 12, 20
-    loadings, sigma = rng.normal(size=(3, outcomes, 4)), np.array([[1, 0.6], [0.6, 1]])[:outcomes, :outcomes]
+    loadings, sigma = rng.normal(size=(4, outcomes, 4)), np.array([[1, 0.6], [0.6, 1]])[:outcomes, :outcomes]
     order, diamond = (
         polyhedron([[1, -1, 0], [0, 1, -1]], [0, 0]),
         [[1, 0, 1], [-1, 0, 1], [0, 1, 1], [0, -1, 1]],
@@ -51,9 +52,9 @@ def test_each_replication_gets_the_criterion_of_its_own_statistics(outcomes, cor
         Region.of(polyhedron(np.eye(3)[:2], [0.5, 0], equalities=1)),
         Region.of(polyhedron(diamond, np.zeros(4))),
         Region(sides, sides),
-        Region.of(Polyhedron.whole(3)),
+        Region.of(Polyhedron.whole(4)),
     ]
-    truth, priors = np.array([1.0, 0, -1]), np.arange(1.0, 7)
+    truth, priors = np.array([1.0, 0, -1, 2]), np.arange(1.0, 7)
     data = NormalLikelihood(truth, loadings, sigma * 6, 10)
     experiment = Experiment(
         regions, priors, data, score(regions, data, PenaltyRule.of(data, "false"), 1, 1), 1, 1
@@ -62,7 +63,7 @@ def test_each_replication_gets_the_criterion_of_its_own_statistics(outcomes, cor
     (found,) = experiment.replicate(truth[None], 2, rule, np.random.default_rng(4), count)
 
     rng = np.random.default_rng(4)
-    points = truth + rng.standard_normal((count, 3)) @ np.linalg.cholesky(data.space.metric / 2).T
+    points = truth + rng.standard_normal((count, 4)) @ np.linalg.cholesky(data.space.metric / 2).T
     for support, point, residual in zip(found, points, wishart(rng, sigma, n - 4, count), strict=True):
         own = NormalLikelihood(point, loadings / np.sqrt(2), residual, n)
         expected = np.log(priors) - np.array([s.ic for s in score(regions, own, rule, 1, 1)]) / 2

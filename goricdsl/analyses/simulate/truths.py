@@ -1,14 +1,17 @@
 """The true values of the quantities in a population: the estimates, moved as little as possible."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass
 
-from goricdsl.analyses.simulate.moving import move_parameters, move_quantities, nearest
+from goricdsl.analyses.simulate.moving import move_quantities, nearest
+from goricdsl.analyses.simulate.nonlinear import move_parameters
 from goricdsl.analyses.simulate.populations import Population, Quantities
 from goricdsl.analyses.study import Study
 from goricdsl.arrays import FloatArray
 from goricdsl.cones import simplify
 from goricdsl.criteria.space import Space
+from goricdsl.errors import FitError
 from goricdsl.hypotheses.regions import Contest
 
 
@@ -46,14 +49,19 @@ def declared(
     population: Population, contest: Contest, spaces: Mapping[Quantities, Space], study: Study
 ) -> Truth:
     """Quantities that the population leaves free move along, as far as they correlate with the others."""
-    quantities = population.joined(contest.comparison)
+    quantities, text = population.joined(contest.comparison), population.restrictions.text
     if quantities not in spaces:
-        values = move_parameters(population, quantities, study.model.focus(quantities, study.settings))
-    else:
-        values = move_quantities(population, quantities, spaces[quantities])
-        if study.model.kind == "table":  # is there a table with these values, and no negative cell?
-            named = population.quantities
-            move_parameters(
-                population, named, study.model.focus(named, replace(study.settings, sparse="smooth"))
-            )
-    return Truth(population.restrictions.text, values[contest.space.free])
+        return Truth(text, _by_parameters(population, quantities, study)[contest.space.free])
+    space = spaces[quantities]
+    values = move_quantities(population, quantities, space)
+    is_exact = len(population.quantities) == len(quantities) or all(q.is_linear for q in quantities)
+    if not is_exact and space.dimension == len(quantities):  # else the criterion itself takes them as linear
+        with suppress(FitError):  # a posterior may exist where the likelihood has no maximum
+            values = _by_parameters(population, quantities, study)
+    elif study.model.kind == "table":  # is there a table with these values, and no negative cell?
+        _by_parameters(population, population.quantities, study)
+    return Truth(text, values[contest.space.free])
+
+
+def _by_parameters(population: Population, quantities: Quantities, study: Study) -> FloatArray:
+    return move_parameters(population, quantities, study.model.focus(quantities, study.settings))

@@ -80,7 +80,7 @@ def _weights(title: str, comparison: SimulatedComparison) -> Table:
         )
         for h in hypotheses
     )
-    footnotes = ["5% to 95% are quantiles of the weight. Below: the share under the observed one."]
+    footnotes = ["5% to 95%: quantiles of the weight. Below: share under the observed weight."]
     if comparison.ties >= _VISIBLE:
         footnotes.append(
             f"In {_percent(comparison.ties)} of the replications hypotheses tie, and share the win."
