@@ -29,7 +29,7 @@ from goricdsl.data.options import ReadOptions
 from goricdsl.data.records import COLUMNS, NONE, SPACES, records
 from goricdsl.data.scanning import blocks, is_plain, line_ends
 from goricdsl.data.tabulating import EDGE, assemble
-from goricdsl.data.text import dialect
+from goricdsl.data.text import dialect, is_resaved
 from goricdsl.data.words import BLANK
 from goricdsl.errors import InputError
 
@@ -130,7 +130,7 @@ def _ends(content: bytes | mmap, name: str, options: ReadOptions) -> _Ends | Non
 
     grid, stop = grid_with_tail_after(_HEAD), len(content)
     rows_in_tail = grid.rows[-1].line - _HEAD
-    if rows_in_tail < EDGE or len(grid.rows) < SAMPLE + _TAIL:
+    if rows_in_tail < EDGE or len(grid.rows) < SAMPLE + _TAIL or is_resaved(grid, source):
         return None
     if rows_in_tail <= tail.rstrip().count("\n"):  # remarks follow, and a note gives their lines
         grid = grid_with_tail_after(int((line_ends(content) < tail_start).sum()))

@@ -1,4 +1,4 @@
-"""The conditions of `where` and `derive`, in three-valued logic: a row passes, fails, or lacks a value to tell."""
+"""The conditions of `where` and `derive`, in three-valued logic: a row passes, fails, or lacks a value."""
 
 from dataclasses import dataclass
 from functools import reduce
@@ -9,10 +9,11 @@ import numpy as np
 from goricdsl.arrays import FloatArray
 from goricdsl.data.arithmetic import Calculator, names_in
 from goricdsl.data.column import Column
+from goricdsl.data.levels import no_level
 from goricdsl.data.options import items, written
 from goricdsl.data.words import folded, quoted
-from goricdsl.errors import InputError, suggestion
-from goricdsl_grammar import spell, spell_level
+from goricdsl.errors import InputError
+from goricdsl_grammar import spell
 from goricdsl_grammar import syntax as s
 
 FAILS, UNKNOWN, PASSES = 0.0, 0.5, 1.0  # so that `and` is the minimum and `or` the maximum (Kleene)
@@ -106,12 +107,11 @@ def snapped(values: FloatArray, targets: FloatArray) -> FloatArray:
 def _with_level(column: Column, node: s.Expression, relation: str) -> FloatArray:
     coding, text = column.coding, written(node) or ""
     position = coding.find(text)
-    if position is None:
-        levels = [spell_level(quoted(level)[1:-1]) for level in coding.levels[:1000]]
-        hint = suggestion(text, levels, f"The levels of {spell(column.name)}")
-        if text in ("", "NA"):
-            hint = "Rows with a missing value in a column in use are dropped without a `where`."
+    if position is None and text in ("", "NA"):
+        hint = "Rows with a missing value in a column in use are dropped without a `where`."
         raise InputError(f"{quoted(column.name)} has no level {quoted(text)}", node.span, hint)
+    if position is None:
+        raise no_level(column.name, text, coding.levels, node.span)
     if relation not in ("=", "!=") and position not in coding.declared and np.isnan(coding.numbers[position]):
         hint = f"Give their order, as in `factor {spell(column.name)} = low, high`, or use `in {{a, b}}`."
         raise InputError(f"the levels of {quoted(column.name)} have no order", node.span, hint)

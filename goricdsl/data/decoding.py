@@ -13,7 +13,7 @@ _MARKS = (
 )
 _CONTROL = re.compile(r"[\x01-\x08\x0e-\x19]")
 _WINDOWS = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(0x80, 0xA0)}
-FORMATS = "Text, gzip, Excel, OpenDocument, SPSS, Stata, Parquet and rds files can be read."
+FORMATS = "Text, gzip, Excel, OpenDocument, SPSS, Stata, SAS, Parquet and rds files can be read."
 
 
 def decode(content: bytes, encoding: str | None, name: str) -> tuple[str, list[str]]:

@@ -54,6 +54,7 @@ _FORMATS = (
     Format("an SPSS file", rb"\$FL[23]", "statistical.read_spss"),
     Format("a Stata file", rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01", "statistical.read_stata"),
     Format("a SAS file", rb"\x00{12}\xc2\xea\x81\x60", "statistical.read_sas"),
+    Format("a SAS transport file", rb"HEADER RECORD\*{7}LIB", "statistical.read_transport"),
     Format("a Parquet file", rb"PAR1\x15", "statistical.read_parquet"),
     Format(
         "an R data file",

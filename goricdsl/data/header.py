@@ -11,6 +11,8 @@ from goricdsl.data.words import folded
 
 _TOP = 60  # rows among which the header is sought
 _REMARK = re.compile(r"(?:notes?|sources?|bron|quelle|exported)(?::|\.(?: |$))", re.IGNORECASE)
+_DIGITS = re.compile(r"\d+")
+_SPOILT_NUMBER = re.compile(r"\W*\d")
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[-–—%°€$£#]|°[cf]|units?|[kmµμncd]?(?:g|m|l|s|mol|hz|v|pa)[23²³]?(?:/\w+)?|mmhg|bpm|kcal"
     r"|years?|yrs?|months?|weeks?|days?|hours?|h|min|minutes|sec|seconds|points|count|eur|usd|lbs?"
@@ -37,6 +39,18 @@ class Shape:
         """Tell whether a text of this row is found again in its column, as a level is."""
         cells = enumerate(row.cells[: len(self.repeats)])
         return any(self.repeats[i][cell] > 1 for i, cell in cells if i not in self.numeric and cell)
+
+    def is_faulty_case(self, row: Record) -> bool:
+        """Tell whether a row has a spoilt number, as `<0.1`, or an identifier like the others, as `P01`."""
+        for i, cell in enumerate(row.cells[: len(self.repeats)]):
+            if i in self.numeric:
+                if _SPOILT_NUMBER.match(cell):
+                    return True
+            elif (form := _DIGITS.sub("0", cell)) != cell and any(
+                other != cell and _DIGITS.sub("0", other) == form for other in self.repeats[i]
+            ):
+                return True
+        return False
 
     def has_levels(self) -> bool:
         texts = (counts for i, counts in enumerate(self.repeats) if i not in self.numeric)
@@ -147,6 +161,8 @@ def _displaces(row: Record, best: Record, shape: Shape) -> bool:
     if _is_units(row, shape) or shape.recurs(row) or (shape.numeric and not shape.words_in(row)):
         return False
     if row.cells[0].startswith('{"ImportId"'):
+        return False
+    if row.line == best.line + 1 and _is_all_names(best, shape) and shape.is_faulty_case(row):
         return False
     if shape.fits(row) != shape.fits(best):
         return shape.fits(row)

@@ -13,8 +13,10 @@ from goricdsl.arrays import BoolArray, IntArray
 from goricdsl.data.notation import EXACT, number
 from goricdsl.data.values import Values
 from goricdsl.data.words import alphabetical, composed, folded, quoted, spelt
-from goricdsl.errors import listed
+from goricdsl.errors import InputError, listed, suggestion
+from goricdsl_grammar import Span, spell, spell_level
 
+_MOST_SUGGESTED = 2_000  # levels that are searched for a misspelt one
 _ALIKE = "differ only in case, spacing or a final stop"
 _FINAL_STOP = re.compile(r"(?<=[^\W\d])[.,;]$")
 # Colour codes, HTML tags, Markdown, quotation marks, and what joins two words
@@ -119,6 +121,13 @@ def factor_of(name: str, coding: Coding, rows: IntArray | None, ruled_out: froze
         coding.without_rows,
         positions,
     )
+
+
+def no_level(name: str, text: str, levels: Sequence[str], span: Span) -> InputError:
+    """Return the error for a level that the column `name` lacks, with the one that may be meant."""
+    spellings = [spell_level(quoted(level)[1:-1]) for level in levels[:_MOST_SUGGESTED]]
+    hint = suggestion(text, spellings, f"The levels of {spell(name)}")
+    return InputError(f"{quoted(name)} has no level {quoted(text)}", span, hint)
 
 
 def coding_of(name: str, values: Values, words: frozenset[str]) -> Coding:

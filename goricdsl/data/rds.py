@@ -11,6 +11,7 @@ import rdata
 from goricdsl.data.cells import Cells, Numbers, Table, Texts, encoded, loaded
 from goricdsl.data.memory import cells_of
 from goricdsl.data.options import ReadOptions
+from goricdsl.data.statistical import labelled
 from goricdsl.data.words import quoted
 from goricdsl.errors import InputError, listed
 
@@ -88,20 +89,22 @@ def _factor(codes: Any, attributes: Mapping[str, Any]) -> Texts:
 def _labelled(values: Any, attributes: Mapping[str, Any]) -> Any:
     """Return a column that haven brought from SPSS or Stata, with its labels and its missing values."""
     cells, labels = _flat(values), attributes.get("labels", ())
-    if not isinstance(cells, Numbers):
+    if cells is None:
         return values
-    low, high = attributes.get("na_range", (np.inf, -np.inf))
+    missing = [{"lo": value, "hi": value} for value in np.ravel(attributes.get("na_values", ())).tolist()]
+    if "na_range" in attributes:
+        missing.append(dict(zip(("lo", "hi"), attributes["na_range"], strict=True)))
+    names = labels.coords[labels.dims[0]].values.tolist() if hasattr(labels, "coords") else []
+    return labelled(cells, dict(zip(np.ravel(labels).tolist(), names, strict=False)), missing)
 
-    def is_missing(numbers: Any) -> Any:
-        return np.isin(numbers, attributes.get("na_values", ())) | ((low <= numbers) & (numbers <= high))
 
-    pairs = (
-        zip(labels.values, labels.coords[labels.dims[0]].values, strict=True)
-        if hasattr(labels, "coords")
-        else ()
-    )
-    kept = {float(code): str(label) for code, label in pairs if np.isfinite(code) and not is_missing(code)}
-    return Numbers(np.where(is_missing(cells.values), np.nan, cells.values), kept)
+def _dates(days: Any, attributes: Mapping[str, Any]) -> Any:
+    """Return dates as a text file or an SPSS file gives them, and not as days since 1970."""
+    cells = _flat(days)
+    if not isinstance(cells, Numbers):
+        return days
+    dates = np.floor(cells.values).astype("datetime64[D]")
+    return encoded(np.where(np.isnat(dates), "", dates.astype(str)).tolist())
 
 
 def _integer64(values: Any, attributes: Mapping[str, Any]) -> Any:
@@ -115,5 +118,6 @@ _CLASSES: dict[Any, Any] = {
     "ordered": _factor,
     "haven_labelled": _labelled,
     "haven_labelled_spss": _labelled,
+    "Date": _dates,
     "integer64": _integer64,
 }

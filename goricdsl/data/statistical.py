@@ -1,8 +1,9 @@
 """The files of SPSS, Stata and SAS, with their value labels and missing values; and Parquet."""
 
 import io
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,22 +17,19 @@ from goricdsl.errors import listed
 _Range = Mapping[str, Any]  # `lo` and `hi`
 
 
-def read_spss(content: bytes, name: str, options: ReadOptions) -> Table:
+def _read_with(function: str, content: bytes, name: str, options: ReadOptions, **more: bool) -> Table:
     import pyreadstat
 
-    return _labelled_table(pyreadstat.read_sav, content, options, user_missing=True)
+    reader = getattr(pyreadstat, function)
+    return _labelled_table(
+        *reader(io.BytesIO(content), output_format="dict", encoding=options.encoding, **more)
+    )
 
 
-def read_stata(content: bytes, name: str, options: ReadOptions) -> Table:
-    import pyreadstat
-
-    return _labelled_table(pyreadstat.read_dta, content, options)
-
-
-def read_sas(content: bytes, name: str, options: ReadOptions) -> Table:
-    import pyreadstat
-
-    return _labelled_table(pyreadstat.read_sas7bdat, content, options)
+read_spss = partial(_read_with, "read_sav", user_missing=True)
+read_stata = partial(_read_with, "read_dta")
+read_sas = partial(_read_with, "read_sas7bdat")
+read_transport = partial(_read_with, "read_xport")
 
 
 def read_parquet(content: bytes, name: str, options: ReadOptions) -> Table:
@@ -43,15 +41,14 @@ def read_parquet(content: bytes, name: str, options: ReadOptions) -> Table:
     return table
 
 
-def _labelled_table(reader: Callable[..., Any], content: bytes, options: ReadOptions, **more: bool) -> Table:
-    data, meta = reader(io.BytesIO(content), output_format="dict", encoding=options.encoding, **more)
+def _labelled_table(data: Mapping[str, Any], meta: Any) -> Table:
     columns, notes = [], []
     for name, values in data.items():
         cells = loaded(cells_of(values))
         if isinstance(cells, Numbers) and meta.readstat_variable_types.get(name) == "float":
             cells = Numbers(widened(cells.values.astype(np.float32)))
         labels = meta.variable_value_labels.get(name, {})
-        columns.append(_labelled(cells, labels, meta.missing_ranges.get(name, ())))
+        columns.append(labelled(cells, labels, meta.missing_ranges.get(name, ())))
     if meta.missing_ranges:
         names = listed([quoted(name) for name in meta.missing_ranges], most=5)
         notes.append(f"The values that the file declares as missing count as missing, in {names}.")
@@ -63,7 +60,8 @@ def _labelled_table(reader: Callable[..., Any], content: bytes, options: ReadOpt
     return Table(list(data), columns, np.arange(1, rows + 1), "case", notes=tuple(notes))
 
 
-def _labelled(cells: Cells, labels: Mapping[Any, str], missing: Sequence[_Range]) -> Cells:
+def labelled(cells: Cells, labels: Mapping[Any, str], missing: Sequence[_Range]) -> Cells:
+    """Return the cells with the label of each code, and without the values that are declared missing."""
     if isinstance(cells, Numbers):
 
         def is_missing(values: Any) -> Any:

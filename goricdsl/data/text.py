@@ -7,7 +7,7 @@ from itertools import islice
 
 from goricdsl.data.cells import Table
 from goricdsl.data.decoding import FORMATS, decode
-from goricdsl.data.layout import SAMPLE, Source, arrange, described
+from goricdsl.data.layout import SAMPLE, Grid, Source, arrange, described
 from goricdsl.data.notation import is_number, is_word
 from goricdsl.data.options import ReadOptions
 from goricdsl.data.records import COLUMNS, NONE, SPACES, Record, records
@@ -25,7 +25,58 @@ def read_text(content: bytes, name: str, options: ReadOptions) -> Table:
     text, encoding = decode(content, options.encoding, name)
     text, source, separator = dialect(text, name, options)
     grid = arrange(records(text, source.separator or NONE, name), source)
-    return table_of(replace(grid, notes=encoding + separator + grid.notes), source)
+    grid = replace(grid, notes=encoding + separator + grid.notes)
+    grid, source = _unwrapped(grid, source) or (grid, source)
+    return table_of(_unpadded(grid), source)
+
+
+def is_resaved(grid: Grid, source: Source) -> bool:
+    """Tell whether the file went through a spreadsheet that expected another separator."""
+    return _is_wrapped(grid, source) or bool(_padding(grid))
+
+
+def _padding(grid: Grid) -> str:
+    """Return the spreadsheet's own separator, if it filled up the lines with it, as in `a,b;;`."""
+    return grid.names[-1][-1] if len(grid.names) > 1 and grid.names[-1].endswith((",", ";")) else ""
+
+
+def _unpadded(grid: Grid) -> Grid:
+    if not (mark := _padding(grid)):
+        return grid
+    for cells in (grid.names, *(row.cells for row in grid.rows)):
+        cells[-1] = cells[-1].rstrip(mark)
+    return replace(grid, notes=[*grid.notes, f"Skipped the {described(mark)} at the ends of the lines."])
+
+
+def _is_wrapped(grid: Grid, source: Source) -> bool:
+    """Tell whether each line stands whole in one cell."""
+    if source.options.separator or source.options.columns or any(grid.names[1:]):
+        return False
+    rows = [row.cells for row in grid.rows[:SAMPLE]]
+    return any(
+        mark in grid.names[0] and all(mark in cells[0] and not any(cells[1:]) for cells in rows)
+        for mark in ",;\t"
+    ) and any(is_word(cells[0]) for cells in rows)
+
+
+def _unwrapped(grid: Grid, source: Source) -> tuple[Grid, Source] | None:
+    """Return the table within the cells of a wrapped one, with the file's own line numbers."""
+    if not _is_wrapped(grid, source):
+        return None
+    lines = {grid.rows[0].line - 1: grid.names[0]} | {row.line: row.cells[0] for row in grid.rows}
+    text = "".join(lines.get(line, "").replace("\n", " ") + "\n" for line in range(1, grid.rows[-1].line + 1))
+    text, source, notes = dialect(text, source.name, source.options)
+    try:
+        inner = arrange(records(text, source.separator or NONE, source.name), source)
+    except InputError:
+        return None
+    notes = [
+        *grid.notes,
+        "Each line stood whole in one cell, and was cut into columns.",
+        *notes,
+        *inner.notes,
+    ]
+    return replace(inner, notes=notes), source
 
 
 def dialect(text: str, name: str, options: ReadOptions) -> tuple[str, Source, list[str]]:

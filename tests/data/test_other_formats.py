@@ -3,6 +3,7 @@
 import os
 import zipfile
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -122,6 +123,26 @@ def test_an_rds_file_keeps_its_factors_and_row_names(tmp_path):
     rdata.write_rds(tmp_path / "f", np.arange(3.0))
     with pytest.raises(InputError, match="no data frame"):
         read(tmp_path / "f")
+
+
+SAVED = Path(__file__).parent / "saved"  # by write.R there; the xls file holds the same cells, from xlwt
+
+
+@pytest.mark.parametrize("name", ["haven.rds", "haven.zsav", "haven.sas7bdat", "haven.xpt", "xlwt.xls"])
+def test_files_from_other_programs_keep_their_numbers_texts_and_dates(name):
+    frame = read(SAVED / name)
+    assert_array_equal(frame.column("score").numbers(), SCORES)
+    assert frame.column("town").texts() == ["Liège", "Köln", "Liège", "Gent"]
+    assert frame.column("day").texts() == ["2020-01-01", "1969-12-31", None, "2020-02-29"]
+
+
+@pytest.mark.parametrize("name", ["haven.rds", "haven.zsav"])
+def test_havens_labels_and_missing_values_carry_over(name):
+    frame = read(SAVED / name)
+    assert frame.column("stage").texts() == ["late", "start", None, "late"]
+    assert frame.column("stage").factor().all_levels == ("start", "mid", "late")
+    assert frame.column("sex").texts() == ["m", "f", None, "m"]
+    assert_array_equal(frame.column("scale").numbers(), [1, 3, 5, np.nan])
 
 
 COLUMNS = {
