@@ -10,7 +10,6 @@ from threadpoolctl import ThreadpoolController
 
 from goricdsl.backend import (
     Diagnostics,
-    Estimate,
     Fact,
     FitError,
     FitOptions,
@@ -25,6 +24,7 @@ from goricdsl.backend import (
     stream,
     values_of,
 )
+from goricdsl_backends.ml import curved_ties, fitted_values
 
 _WARN_ABOVE, _FAIL_ABOVE = 0.01, 0.10  # shares of failed resamples
 _FEW_DRAWS = 200  # a standard error is then off by 5% or more
@@ -83,11 +83,15 @@ class BootstrapFit:
         focus = self._model.focus(quantities, settings)
         estimate = focus.model.estimate()
         resampler = self._resampler(focus.model)
-        fitted = None if resampler.takes_mean else _fitted_values(focus.quantities, estimate)
+        fitted = None if resampler.takes_mean else fitted_values(focus.quantities, estimate)
         values = self._values(focus.model, resampler, focus.quantities)
         kept = values[np.isfinite(values).all(axis=1)]
         warnings = self._judge_failures(focus.quantities, values, len(kept))
-        warnings += _still(focus.quantities, kept, estimate)
+        with np.errstate(all="ignore"):
+            expected = estimate.covariance_of(jacobian_of(focus.quantities, estimate.values))
+        warnings += _still(focus.quantities, kept, expected) + curved_ties(
+            focus.quantities, estimate, expected
+        )
         self._failed = max(self._failed, len(values) - len(kept))
         self.diagnostics = estimate.diagnostics + self._account(resampler, len(values))
         return GaussianLikelihood.from_draws(
@@ -159,22 +163,11 @@ class BootstrapFit:
         return Diagnostics(facts, tuple(warnings), tuple(notes))
 
 
-def _fitted_values(quantities: Sequence[Quantity], estimate: Estimate) -> FloatArray:
-    values = values_of(quantities, estimate.values)
-    for quantity, value in zip(quantities, values, strict=True):
-        if not np.isfinite(value):
-            hint = "Is there a division by 0, or a logarithm or root of a number that is not positive?"
-            raise InputError(f"`{quantity.name}` has no finite value at the estimates", quantity.span, hint)
-    return values
-
-
-def _still(quantities: Sequence[Quantity], draws: FloatArray, estimate: Estimate) -> tuple[str, ...]:
-    """Warn of a quantity that is uncertain under the model, but the same in every resample."""
-    with np.errstate(all="ignore"):
-        expected = np.diag(estimate.covariance_of(jacobian_of(quantities, estimate.values)))
+def _still(quantities: Sequence[Quantity], draws: FloatArray, expected: FloatArray) -> tuple[str, ...]:
+    """Warn of a quantity that varies in the model's own covariance, but is the same in every resample."""
     return tuple(
         f"`{quantity.name}` is the same in every resample, as in a group whose outcomes are alike, so it "
         "counts as known without error. `--backend ml` gives it a standard error."
-        for quantity, found, usual in zip(quantities, draws.var(axis=0), expected, strict=True)
+        for quantity, found, usual in zip(quantities, draws.var(axis=0), np.diag(expected), strict=True)
         if found < 1e-12 * usual < np.inf
     )

@@ -6,7 +6,9 @@ import numpy as np
 
 from goricdsl.backend import (
     Diagnostics,
+    Estimate,
     FitOptions,
+    FloatArray,
     GaussianLikelihood,
     InputError,
     Likelihood,
@@ -16,6 +18,10 @@ from goricdsl.backend import (
     jacobian_of,
     values_of,
 )
+
+_UNDEFINED = "Is there a division by 0, or a logarithm or root of a number that is not positive?"
+_MOST_PARAMETERS = 2_000  # up to which a tie is tried for curvature
+_GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, and follow no pattern that a model could have
 
 
 class MaximumLikelihoodBackend:
@@ -37,15 +43,59 @@ class DeltaFit:
         focus = self._model.focus(quantities, self._settings)
         estimate = focus.model.estimate()
         self.diagnostics = estimate.diagnostics + Diagnostics(warnings=estimate.doubts)
-        values = values_of(focus.quantities, estimate.values)
+        values = fitted_values(focus.quantities, estimate)
         jacobian = jacobian_of(focus.quantities, estimate.values)
-        for quantity, value, slopes in zip(quantities, values, jacobian, strict=True):
-            if not np.isfinite(value) or not np.isfinite(slopes).all():
-                problem = "no finite value" if not np.isfinite(value) else "no standard error"
-                hint = "Is there a division by 0, or a logarithm or root of a number that is not positive?"
-                raise InputError(f"`{quantity.name}` has {problem} at the estimates", quantity.span, hint)
+        _require_finite(focus.quantities, jacobian, "standard error")
         with np.errstate(all="ignore"):
             covariance = estimate.covariance_of(jacobian)
+        ties = Diagnostics(warnings=curved_ties(focus.quantities, estimate, covariance))
         return GaussianLikelihood(
-            values, covariance, self._model.coefficients, self._model.n, diagnostics=focus.diagnostics
+            values, covariance, self._model.coefficients, self._model.n, diagnostics=focus.diagnostics + ties
         )
+
+
+def fitted_values(quantities: Sequence[Quantity], estimate: Estimate) -> FloatArray:
+    """Return the quantities at the estimates, or raise an error for one that has no value there."""
+    values = values_of(quantities, estimate.values)
+    _require_finite(quantities, values, "finite value")
+    return values
+
+
+def _require_finite(quantities: Sequence[Quantity], rows: FloatArray, what: str) -> None:
+    for quantity, row in zip(quantities, rows, strict=True):
+        if not np.isfinite(row).all():
+            raise InputError(f"`{quantity.name}` has no {what} at the estimates", quantity.span, _UNDEFINED)
+
+
+@np.errstate(all="ignore")
+def curved_ties(
+    quantities: Sequence[Quantity], estimate: Estimate, covariance: FloatArray
+) -> tuple[str, ...]:
+    """Warn of quantities that others determine, but not linearly, as `a` and `b` do `a * b`.
+
+    In `covariance`, which is the delta method's, such a tie looks like a linear one. Only a linear one
+    still holds a short step away from the estimates.
+    """
+    if all(quantity.is_linear for quantity in quantities) or len(estimate.values) > _MOST_PARAMETERS:
+        return ()
+    values = values_of(quantities, estimate.values)
+    if not (np.abs(values) < 1e100).all() or not (np.abs(covariance) < 1e200).all():
+        return ()
+    space = GaussianLikelihood(values, covariance).space
+    tied = np.setdiff1d(np.flatnonzero(space.se), space.free)
+    if not len(tied):
+        return ()
+    se, slopes = space.se[space.free], jacobian_of(quantities, estimate.values)[space.free]
+    shifts = 0.05 * se * (0.5 + _GOLDEN * np.arange(1, len(se) + 1) % 1)
+    pulls = np.linalg.solve(space.metric / se / se[:, None], shifts / se) / se
+    step = np.nan_to_num(estimate.covariance_of(np.eye(len(estimate.values)))) @ (pulls @ slopes)
+    change = values_of(quantities, estimate.values + step) - values
+    missed = np.abs(change - space.matrix @ change[space.free])
+    allowed = 1e-6 * np.abs(space.matrix) @ np.abs(change[space.free]) + 1e-13 * np.abs(values)
+    names = [quantities[index].name for index in tied if not missed[index] <= allowed[index]]
+    if not names:
+        return ()
+    return (
+        f"The other quantities determine {', '.join(names)}, but not linearly, so the weights are rough. "
+        "State the hypotheses in one kind of quantity, or `compare` them apart.",
+    )

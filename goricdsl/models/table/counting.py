@@ -38,10 +38,10 @@ def tally(statement: syntax.DataStatement, frame: Frame) -> Tally:
             hint = "Leave it out of the factors."
             raise InputError(f"`{source.name}` is both a factor and the counts", spans[source.name], hint)
         _check_counts(source, options.span("counts"))
-    rows = frame.complete([*spans, *([source] if source else [])])
-    weights = rows.column(source.name).numbers() if source else None
+    rows = frame.complete(spans)
+    weights = _counts(rows.column(source.name), options.span("counts")) if source else None
     if not rows.rows or (weights is not None and not weights.any()):
-        hint = "Every row has a missing value in one of its columns, or a count of 0."
+        hint = "Every row lacks a level of one of its factors, or has a count of 0."
         raise InputError(f"{frame.name} has no cases for this table", statement.span, hint)
 
     columns = [rows.column(name) for name in spans]
@@ -99,6 +99,14 @@ def _check_counts(column: Column, span: Span) -> None:
             raise InputError(message, span, hint)
 
 
+def _counts(column: Column, span: Span) -> FloatArray:
+    """Refuse a missing count: to drop its row would be to say that the cell is empty."""
+    for row in np.flatnonzero(column.missing)[:1].tolist():
+        hint = f"Fill it in. If the cell is empty, write 0 there, or add `where {spell(column.name)} > 0`."
+        raise InputError(f"{column.place(row)}: the count in `{column.name}` is missing", span, hint)
+    return column.numbers(span)
+
+
 def _refuse_identifier(column: Column, span: Span, has_counts: bool) -> None:
     levels, rows, name = len(column.factor().levels), len(column.missing), spell(column.name)
     is_too_fine = not has_counts and levels > max(_MANY_LEVELS, rows / 2)
@@ -147,12 +155,5 @@ def _overlooked_counts(rows: Frame, factors: Sequence[str], counts: IntArray) ->
 
 def _losses(source: Column, kept: int) -> Diagnostics:
     """Say what the dropped rows held, since one row of counts can be many cases."""
-    warnings, notes = [], []
-    if len(blank := np.flatnonzero(source.missing)):
-        warnings.append(
-            f"The count is missing in {counted(len(blank), 'row')} (first at {source.place(int(blank[0]))}), "
-            "and is taken as 0."
-        )
-    if lost := int(np.nansum(source.numbers())) - kept:
-        notes.append(f"The rows that lack a level held {counted(lost, 'case')}.")
-    return Diagnostics((), tuple(warnings), tuple(notes))
+    lost = int(np.nansum(source.numbers())) - kept
+    return Diagnostics(notes=(f"The rows that lack a level held {counted(lost, 'case')}.",) if lost else ())

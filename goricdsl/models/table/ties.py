@@ -1,13 +1,14 @@
 """Ties between quantities that the criteria cannot take at face value.
 
-A linear tie, as between probabilities that sum to one, is exact and harmless. One that is curved, or
-that only empty cells bring about, is not.
+A linear tie, as between probabilities that sum to one, is exact and harmless. One that holds only where
+the factors are independent, or that only empty cells bring about, is not.
 """
 
 from collections.abc import Iterator
 
 import numpy as np
 
+from goricdsl.arrays import FloatArray, IntArray
 from goricdsl.criteria.space import Space
 from goricdsl.errors import listed
 from goricdsl.models.table.multinomial import Proportions
@@ -16,38 +17,40 @@ from goricdsl.models.table.sparse import ADDED
 from goricdsl.quantities import jacobian_of, values_of
 
 _MOST_SLOPES = 10**6  # quantities × pools, up to which ties are looked for
-_GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, and follow no pattern that a table could have
 
 
 def doubtful_ties(pooled: Pooled, is_sparse: bool) -> Iterator[str]:
     """Yield a warning for each kind of tie. Those of a sparse comparison's empty cells are known already."""
     if not 1 < len(pooled.quantities) <= _MOST_SLOPES / len(pooled.counts):
         return
-    filled = Proportions(np.where(pooled.counts > 0, pooled.counts, ADDED))
-    values, slopes = (of(pooled.quantities, filled.values) for of in (values_of, jacobian_of))
-    if not (np.abs(values) < 1e100).all() or not (np.abs(slopes) < 1e100).all():
-        return
-    space, names = Space(values, filled.covariance_of(slopes)), np.array([q.name for q in pooled.quantities])
-    if curved := names[_curved(pooled, filled, space)].tolist():
-        yield (
-            f"The other quantities determine {listed(curved)}, but not linearly, so the weights are "
-            "rough. State the hypotheses in one kind of quantity, or `compare` them apart."
-        )
+    filled = np.where(pooled.counts > 0, pooled.counts, ADDED)
+    free = _free(pooled, filled, filled)
+    if not all(quantity.is_linear for quantity in pooled.quantities):
+        even = pooled.sizes.astype(float)  # the same count in every cell, so that no factors are associated
+        if tied := _lost(pooled, free, _free(pooled, even, even)):
+            yield (
+                f"Where the factors are independent, the other quantities determine {listed(tied)}. A "
+                "restriction then counts twice in the penalty, and the weights are off. Set the groups "
+                "against each other, as in `P(a | b) = P(a | c)`, and leave out what follows from that."
+            )
     if is_sparse or pooled.counts.all():
         return
-    observed = Space(values, Proportions(pooled.counts.astype(float)).covariance_of(slopes))
-    if tied := names[np.setdiff1d(space.free, observed.free)].tolist():
+    if tied := _lost(pooled, free, _free(pooled, filled, pooled.counts.astype(float))):
         yield (
             f"Because of empty cells, the other quantities determine {listed(tied)} in these data. That "
             "overstates the evidence. Restate the hypotheses in the cells where they differ."
         )
 
 
-def _curved(pooled: Pooled, estimate: Proportions, space: Space) -> list[int]:
-    """Return the tied quantities whose tie does not hold in another table."""
-    other = estimate.values * (0.5 + _GOLDEN * np.arange(len(pooled.counts)) % 1)
-    change = values_of(pooled.quantities, other / other.sum()) - space.estimate
-    with np.errstate(invalid="ignore"):
-        missed = np.abs(change - space.matrix @ change[space.free])
-        size = np.abs(space.estimate) + np.abs(space.matrix) @ np.abs(change[space.free])
-    return [int(index) for index in np.flatnonzero(missed > 1e-6 * size)]
+def _free(pooled: Pooled, at: FloatArray, counts: FloatArray) -> IntArray | None:
+    """Return the quantities that no earlier ones determine, if the slopes in the table `at` are finite."""
+    values, slopes = (of(pooled.quantities, at / at.sum()) for of in (values_of, jacobian_of))
+    if not (np.abs(values) < 1e100).all() or not (np.abs(slopes) < 1e100).all():
+        return None
+    return Space(values, Proportions(counts).covariance_of(slopes)).free
+
+
+def _lost(pooled: Pooled, before: IntArray | None, after: IntArray | None) -> list[str]:
+    if before is None or after is None or len(after) >= len(before):
+        return []
+    return [pooled.quantities[index].name for index in np.setdiff1d(before, after).tolist()]

@@ -91,6 +91,9 @@ def test_counts_that_are_read_as_cases_are_warned_of():
     assert "add `with counts = n`" in warnings[0]
 
 
-def test_a_missing_count_is_warned_of():
-    warnings = study(AB + "H: P(a1) > 0.1", COUNTS | {"n": [30, 12, None, 20, 25, 4]}, backend="ml").warnings
-    assert "The count is missing in 1 row" in warnings[0]
+def test_a_missing_count_is_refused_with_its_row_until_the_cell_is_called_empty():
+    text, gap = AB + "H: P(a1) > 0.1", COUNTS | {"n": [30, 12, None, 20, 25, 4]}
+    told = message(text, gap)
+    assert "row 3: the count in `n` is missing" in told
+    assert "`where n > 0`" in told
+    assert study("where n > 0\n" + text, gap, backend="ml").n == 30 + 12 + 20 + 25 + 4

@@ -140,6 +140,14 @@ def test_a_curved_tie_is_warned_of():
     assert "determine OR(a1, b1), but not linearly" in found.warnings[0]
 
 
+def test_a_margin_set_against_all_its_conditionals_is_warned_of():
+    """Independence in a 2 × 3 table has two degrees of freedom, and the first spelling counts three."""
+    table = cells([[30, 12, 18], [20, 25, 14]])
+    against_margin = study(AB + "H: P(a1 | level) = P(a1) for level in b", table, backend="ml")
+    assert "Where the factors are independent" in against_margin.warnings[0]
+    assert not study(AB + "H: P(a1 | b1) = P(a1 | b2) = P(a1 | b3)", table, backend="ml").warnings
+
+
 def test_margins_tied_by_empty_cells_are_warned_of():
     found = study(AB + "H: P(a1) > P(b1) > 0.3", cells([[30, 0], [0, 25]]), backend="ml")
     assert "Because of empty cells" in found.warnings[0]
