@@ -133,6 +133,7 @@ def _check(result: Any, names: Sequence[str]) -> None:
         _refuse_collinearity(design, names)
         if family := _SEPARABLE.get(type(getattr(model, "family", model)).__name__):
             _refuse_separation(model, design, family)
+    result = getattr(result, "results_constrained", result)  # the fit behind `fit_constrained`
     record = getattr(result, "mle_retvals", None) or {}
     if not (getattr(result, "converged", True) and record.get("converged", True)):
         raise FitError(

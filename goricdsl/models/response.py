@@ -6,13 +6,14 @@ import numpy as np
 
 from goricdsl.arrays import BoolArray, FloatArray
 from goricdsl.data import Column, Frame
+from goricdsl.data.levels import no_level
 from goricdsl.errors import InputError, counted, listed, quoted, suggestion
 from goricdsl.facts import Diagnostics, Fact
 from goricdsl.models.fitting.families import FAMILIES, LINKS, Family, Link
 from goricdsl.models.regression.model import Regression
 from goricdsl.models.regression.variables import Covariate, make_covariate, read_recipe
 from goricdsl.options import Options
-from goricdsl_grammar import Span, spell_level, syntax, unparse
+from goricdsl_grammar import Span, syntax, unparse
 
 _LARGEST_COUNT = 2.0**53
 
@@ -86,6 +87,8 @@ def _link(family: Family, options: Options) -> str:
     link = options.text("link") or family.links[0]
     if link.casefold() not in family.links:
         hint = suggestion(link, family.links, "Its links")
+        if owners := [name for name, other in FAMILIES.items() if link.casefold() in other.links]:
+            hint = f"Its links are {listed(family.links)}. For this one, write `family = {owners[0]}`."
         raise InputError(f"the {family.name} family has no link {quoted(link)}", options.span("link"), hint)
     return link.casefold()
 
@@ -171,6 +174,8 @@ def _positive(node: syntax.Expression, frame: Frame) -> FloatArray:
 
 def _trials(regression: Regression) -> FloatArray:
     node, frame = regression.options.node("trials"), regression.frame
+    if isinstance(node, syntax.Number):
+        return np.full(frame.rows, regression.options.positive("trials", whole=True))
     column = regression.column("trials")
     assert node is not None and column is not None
     trials = column.numbers(node.span)
@@ -225,10 +230,7 @@ def _two_levels(node: syntax.Expression, regression: Regression) -> tuple[FloatA
     wanted = options.text("success")
     success = 1 if wanted is None else factor.find(wanted)
     if success is None:
-        hint = suggestion(wanted or "", [spell_level(level) for level in factor.levels], "Its levels")
-        raise InputError(
-            f"`{column.name}` has no level {quoted(wanted or '')}", options.span("success"), hint
-        )
+        raise no_level(column.name, wanted or "", factor.levels, options.span("success"))
     return (factor.codes == success).astype(float), (factor.levels[1 - success], factor.levels[success])
 
 

@@ -116,3 +116,10 @@ def test_what_is_no_plain_fit_is_refused(data):
     assert "no covariance" in message("H: x > 0", model.fit_regularized(alpha=0.1))
     assert "collinear" in message("H: x > 0", quietly(smf.ols("y ~ x + I(2 * x)", data).fit))
     assert "fitted already" in message("model y ~ x\nH: x > 0", model.fit())
+
+
+def test_a_constrained_fit_is_judged_by_the_fit_behind_it(data):
+    fit = smf.glm("count ~ g + x", data, family=sm.families.Poisson()).fit_constrained(([[0, 1, -1, 0]], [0]))
+    same = smf.glm("count ~ I(g != 'a') + x", data, family=sm.families.Poisson()).fit()
+    found = quantities("H: gb > 0", fit)["gb"]
+    assert_allclose([found.estimate, found.se], [same.params.iloc[1], same.bse.iloc[1]], rtol=1e-5)

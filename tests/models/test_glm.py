@@ -63,7 +63,7 @@ def test_the_negative_binomial_holds_theta_at_its_estimate(data):
 
 
 def test_the_clotting_times_of_mccullagh_and_nelder():
-    """McCullagh and Nelder (1989), section 8.4.2, lot 1, with the standard errors of R's `glm`."""
+    """McCullagh and Nelder (1989), pages 300 to 302, lot 1, as R's `glm` fits it in its own example."""
     clotting = {"u": [5, 10, 15, 20, 30, 40, 60, 80, 100], "time": [118, 58, 42, 35, 27, 25, 21, 19, 18]}
     found = estimated("time ~ log(u) with family = gamma", clotting, "H: Intercept < u")
     assert_allclose(found[0], [-0.01655, 0.01534], atol=5e-6)
@@ -71,7 +71,7 @@ def test_the_clotting_times_of_mccullagh_and_nelder():
 
 
 def test_the_beetles_of_bliss():
-    """Bliss (1935), as fitted by Dobson and Barnett (2008), section 7.3.1."""
+    """The counts of Bliss (1935), with the estimates and standard errors of R's `glm`."""
     beetles = {
         "dose": [1.6907, 1.7242, 1.7552, 1.7842, 1.8113, 1.8369, 1.8610, 1.8839],
         "exposed": [59, 60, 62, 56, 63, 59, 62, 60],
@@ -81,6 +81,30 @@ def test_the_beetles_of_bliss():
         "killed ~ dose with family = binomial, trials = exposed", beetles, "H: Intercept < dose"
     )
     assert_allclose(found, [[-60.72, 34.27], [5.18, 2.91]], atol=0.005)
+
+
+@pytest.mark.parametrize("random", ["", " + (1 | size)"])
+def test_a_constant_number_of_trials_is_a_column_of_it(data, random):
+    model = f"hits ~ g + x{random} with family = binomial, trials = "
+    assert_allclose(estimated(model + "12", data), estimated(model + "dozen", data.assign(dozen=12)))
+    assert "positive whole number" in message(f"model {model}12.5\n{NAMES}", data)
+    assert "cannot exceed its `trials`" in message(f"model {model}2\n{NAMES}", data)
+
+
+def test_a_link_of_another_family_points_to_that_family(data):
+    assert "write `family = binomial`" in message("model hit ~ x with link = logit\nH: x > 0", data)
+
+
+@pytest.mark.parametrize("backend", ["ml", "bootstrap"])
+def test_a_product_beside_its_factors_is_warned_of_and_a_linear_tie_is_not(data, backend):
+    def warnings(hypothesis):
+        return study(
+            f"model count ~ g + x with family = poisson\n{hypothesis}", data, backend=backend
+        ).warnings
+
+    assert "determine gb * x, but not linearly" in warnings("H1: gb > 0, x > 0\nH2: gb * x = 0")[0]
+    assert not warnings("H1: gb * x > 0, gc * x > 0\nH2: (gb + gc) * x = 0")
+    assert not warnings("H: gb > gb * x > 0")
 
 
 def test_trials_give_the_fit_of_one_row_a_trial(data):

@@ -100,7 +100,9 @@ def _recipes(formula: Formula) -> dict[syntax.Expression, Recipe]:
 
 def _other_columns(options: Options, formula: Formula, frame: Frame) -> Iterator[Column]:
     names = [group for term in formula.random for group in term.groups]
-    names += [*options.texts("weights"), *options.texts("trials")]
+    names += options.texts("weights")
+    if not isinstance(options.node("trials"), syntax.Number):
+        names += options.texts("trials")
     names += [name for name in options.texts("variances") if frame.find(name.text)]
     match options.node("covariance"):
         case syntax.Call(syntax.Name("cluster"), (syntax.Name() as clusters,), ()):

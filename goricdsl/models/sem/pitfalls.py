@@ -10,12 +10,13 @@ from goricdsl.models.sem.ram import PATH
 from goricdsl.models.sem.relations import ONE, Relation
 from goricdsl.models.sem.sample import Sample
 from goricdsl.models.sem.table import ParameterTable
-from goricdsl_grammar import spell
+from goricdsl_grammar import spell, spell_level
 
 
 def pitfalls(table: ParameterTable, sample: Sample, frame: Frame) -> tuple[str, ...]:
     return (
         *_labels_across_groups(table),
+        *_groups_in_another_order(table, sample, frame),
         *_columns_as_labels(table, frame),
         *_columns_as_latent(table, frame),
         *_two_valued_outcomes(table, sample),
@@ -33,6 +34,19 @@ def _labels_across_groups(table: ParameterTable) -> Iterator[str]:
         yield (
             f"One label holds a parameter equal in all groups: {listed([quoted(spell(x)) for x in labels])}. "
             f"Write `c({apart})*` to let the groups differ, or `c({together})*` if it is meant."
+        )
+
+
+def _groups_in_another_order(table: ParameterTable, sample: Sample, frame: Frame) -> Iterator[str]:
+    groups = sample.groups
+    if groups.column is None or frame.column(groups.column).declaration.order:
+        return
+    first_rows = np.unique(groups.codes, return_index=True)[1]
+    if (np.diff(first_rows) < 0).any() and any(len(set(row.modifiers)) > 1 for row in table.rows):
+        as_met = [spell_level(groups.levels[group]) for group in np.argsort(first_rows)]
+        yield (
+            f"The entries of `c(...)` are for {listed(groups.levels)}, whereas lavaan would take the order "
+            f"of the rows. State the order, as in `factor {spell(groups.column)} = {', '.join(as_met)}`."
         )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from goricdsl.data.levels import no_level
 from goricdsl.errors import InputError, listed, quoted, suggestion
 from goricdsl.functions import Function
 from goricdsl.models.regression.coefficients import Names
@@ -9,7 +10,7 @@ from goricdsl.models.sem.relations import ONE, Relation
 from goricdsl.models.sem.sample import Groups
 from goricdsl.models.sem.table import ParameterTable
 from goricdsl.quantities import NameGroup, Quantity, Unit, Vocabulary
-from goricdsl_grammar import literal, spell, spell_level, syntax, unparse
+from goricdsl_grammar import literal, spell, syntax, unparse
 
 Place = tuple[int, int]  # a group and a cell
 
@@ -140,8 +141,7 @@ class SemVocabulary(Vocabulary):
         text = literal(node) or unparse(node)
         found = self._levels.find(text)
         if len(found) != 1:
-            hint = suggestion(text, [spell_level(level) for level in self._groups.levels], "The groups")
-            raise InputError(f"`{column}` has no level `{text}`", node.span, hint)
+            raise no_level(column, text, self._groups.levels, node.span)
         return found[0]
 
     def _spelling(self, place: Place) -> str:

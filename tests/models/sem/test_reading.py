@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from goricdsl.errors import FitError, InputError
 from goricdsl.settings import Settings
 from tests.models.sem.samples import THREE_FACTORS, estimates, quantity, rows_of, sem, simulated, with_moments
+from tests.support import study
 
 DATA = simulated()
 DATA |= {"three": ["a", "b", "c"] * 100, "total": DATA["x"] + DATA["w"], "flat": np.full(300, 0.1)}
@@ -213,3 +214,11 @@ def test_entries_follow_the_order_of_the_levels_and_the_report_says_so():
 def test_a_standardized_value_that_rests_on_the_predictors_alone_is_not_a_constant():
     model = sem("f =~ y1 + y2; f ~ 1*x + 1*w; f ~~ 0*f", DATA, "standardize = true")
     assert_allclose(estimates(model, "f ~ x")[0], DATA["x"].std() / DATA["total"].std())
+
+
+def test_labels_are_warned_of_where_lavaan_would_give_them_to_other_groups():
+    text = "sem with group = g {\ny1 ~ c(a, b)*x\n}\nH: a > b"
+    many_first = rows_of(DATA, np.arange(1, 300))
+    assert "`factor g = many, few`" in study(text, many_first).warnings[0]
+    assert not study(f"factor g = few, many\n{text}", many_first).warnings
+    assert not study(text, DATA).warnings
