@@ -36,7 +36,13 @@ _CHARACTERS = {
     "'": "Text needs a closing quotation mark on the same line.",
     **dict.fromkeys("“”„‘’", 'Write a straight quotation mark (").'),
     **dict.fromkeys("–—‐", "Write a minus sign (-)."),
+    "≈": "Write `=`, or a range such as `abs(a - b) < 0.2`.",
     "$": "Write the column's name alone.",
+}
+_RELATIONS = {
+    **dict.fromkeys(("=>", "=<"), "Write `>=` or `<=`."),
+    **dict.fromkeys((">>", "<<"), "Give the margin as a number, as in `a > b + 0.5`."),
+    "<>": USE_THE_COMPLEMENT,
 }
 _BACKTICKS = "A name with spaces or signs goes in backticks, as in `body mass`."
 _OPERANDS = {"NAME", "QUOTED_NAME", "NUMBER", "STRING"}
@@ -57,6 +63,8 @@ def unexpected(token: Token, expected: set[str], lines: Lines) -> InputError:
         hint = "To go on to a new line, put the operator or comma at the end of the line before."
         return InputError(f"a statement cannot start with `{token}`", span, hint)
     before = span_of(previous, lines.source)
+    if token == "|" and "NUMBER" in expected:
+        return InputError("`|` cannot start a value", span, "For an absolute value, write `abs(a - b)`.")
     if previous == "not" or (token.type == "BAR" and lines.open[-1].first == "NAME"):
         word = before if previous == "not" else span
         return InputError(f"`{word.text}` cannot be used here", word, USE_THE_COMPLEMENT)
@@ -67,7 +75,7 @@ def unexpected(token: Token, expected: set[str], lines: Lines) -> InputError:
     if token.type == "_NL":
         return InputError(f"the statement ends too early, after `{previous}`", before, _form(lines, expected))
     if "NUMBER" in expected and token.type not in _OPERANDS:
-        hint = "Write `>=` or `<=`." if previous == "=" and token in ("<", ">") else _form(lines, expected)
+        hint = _RELATIONS.get(f"{previous}{token}") or _form(lines, expected)
         return InputError(f"a name or a number is missing between `{previous}` and `{token}`", span, hint)
     return InputError(f"`{token}` cannot follow `{previous}`", span, _likely_fix(token, expected, lines))
 
