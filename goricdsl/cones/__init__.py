@@ -3,7 +3,7 @@
 from goricdsl.cones.levels import Levels, level_probabilities
 from goricdsl.cones.polyhedron import Polyhedron
 from goricdsl.cones.projection import Projection, Projector, project
-from goricdsl.cones.reduction import Simplified, contains, has_interior, simplify
+from goricdsl.cones.reduction import Simplified, contains, covers, has_interior, simplify
 
 __all__ = [
     "Levels",
@@ -12,6 +12,7 @@ __all__ = [
     "Projector",
     "Simplified",
     "contains",
+    "covers",
     "has_interior",
     "level_probabilities",
     "project",

@@ -1,5 +1,6 @@
 """What a list of restrictions says as a set: conflicts, hidden equalities, and rows that add nothing."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -74,6 +75,24 @@ def contains(outer: Polyhedron, inner: Polyhedron, scales: FloatArray | None = N
     constants = np.concatenate([inner.constants, claims[:, -1]])
     system = System(rows, constants, len(inner.targets), scales, claims=len(claims))
     return bool(system.find_vertex()) or system.implies_claims()
+
+
+def covers(pieces: Sequence[Polyhedron], inner: Polyhedron, scales: FloatArray | None = None) -> bool:
+    """Tell whether every point of `inner` lies in some piece, though perhaps no one piece holds them all.
+
+    Whatever a row of the first piece cuts off must lie in the other pieces.
+    """
+    if any(contains(piece, inner, scales) for piece in pieces):
+        return True
+    if len(pieces) < 2:
+        return False
+    for row in _as_inequalities(pieces[0]):
+        side = Polyhedron(inner.equalities[:0], inner.targets[:0], row[None, :-1], row[-1:])
+        if not contains(side, inner, scales):
+            if not covers(pieces[1:], inner.intersect(*side.reversals()), scales):
+                return False
+            inner = inner.intersect(side)
+    return True
 
 
 def _as_inequalities(polyhedron: Polyhedron) -> FloatArray:

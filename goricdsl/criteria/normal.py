@@ -15,6 +15,7 @@ from goricdsl.errors import FitError
 from goricdsl.facts import Diagnostics
 
 _MOST_ROUNDS = 20_000
+_SAME_FIT = 1e-9  # of pieces that share their best point, the first counts
 
 
 @dataclass(frozen=True)
@@ -59,8 +60,9 @@ class NormalLikelihood:
         nearest = self.space.nearest(pieces)
         if self.outcomes == 1 or nearest.distance == 0:
             return Maximum(self.loglik(self.move(nearest.point, self.residual)), nearest.point, nearest.piece)
-        fits = (self._alternate(piece, index) for index, piece in enumerate(pieces))
-        return max((fit for fit in fits if fit is not None), key=lambda fit: fit.loglik)
+        fits = [fit for index, piece in enumerate(pieces) if (fit := self._alternate(piece, index))]
+        highest = max(fit.loglik for fit in fits)
+        return next(fit for fit in fits if fit.loglik >= highest - _SAME_FIT)
 
     def move(self, point: FloatArray, residual: FloatArray) -> FloatArray:
         """Return the smallest Δ, in the metric of `residual`, that takes the free quantities to `point`."""
@@ -83,12 +85,8 @@ class NormalLikelihood:
             if found is None:
                 return None
             move = self.move(found.point, residual)
-            if np.allclose(
-                found.point,
-                point,
-                rtol=1e-14,
-                atol=1e-9 * (space.se[space.free] + np.abs(point - space.point)),
-            ):
+            tolerance = 1e-9 * (space.se[space.free] + np.abs(point - space.point))
+            if np.allclose(found.point, point, rtol=1e-14, atol=tolerance):
                 return Maximum(self.loglik(move), found.point, index)
             residual, point = self.residual + move @ move.T, found.point
         raise FitError("the restricted fit of several outcomes did not converge", hint="Use `--backend ml`.")

@@ -75,14 +75,18 @@ class Space:
         return self.estimate.copy() if point is self.point else self.offset + self.matrix @ point
 
     def nearest(self, pieces: Sequence[Polyhedron]) -> Nearest:
-        """Return the point of a union of polyhedra that is nearest to the estimate. One must be non-empty."""
+        """Return the point of a union of polyhedra that is nearest to the estimate. One must be non-empty.
+
+        A point that lies in several pieces counts for the first.
+        """
         floors = [self._floor(piece) for piece in pieces] if len(pieces) > 1 else [0.0]
         best = Nearest(self.point, math.inf, 0)
         for index in sorted(range(len(pieces)), key=floors.__getitem__):
-            if floors[index] >= best.distance:
-                break
+            to_beat = best.distance * (1 + _NOISE if index < best.piece else 1 - _NOISE)
+            if floors[index] >= to_beat:
+                continue
             found = project(pieces[index], self.point, self.metric)
-            if found is not None and found.distance < best.distance:
+            if found is not None and found.distance < to_beat:
                 best = Nearest(found.point, found.distance, index)
         if best.distance == math.inf:
             raise FitError("the restricted estimate could not be found", hint="Are the units extreme?")
@@ -110,10 +114,8 @@ def _dependence(covariance: FloatArray, se: FloatArray) -> tuple[IntArray, Float
     size, unit = len(se), np.where(se > 0, se, 1)
     correlation = covariance / unit / unit[:, None]
     free: list[int] = []
-    whitener, slopes = (
-        np.zeros((size, size)),
-        np.zeros((size, size)),
-    )  # the inverse Cholesky factor of the free
+    whitener = np.zeros((size, size))  # the inverse Cholesky factor of the free
+    slopes = np.zeros((size, size))
     for index in np.flatnonzero(se):
         count = len(free)
         explained = whitener[:count, :count] @ correlation[free, index]

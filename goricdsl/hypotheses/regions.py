@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 
 from goricdsl import progress
-from goricdsl.cones import Polyhedron, Simplified, contains, has_interior, simplify
+from goricdsl.cones import Polyhedron, Simplified, contains, covers, has_interior, simplify
 from goricdsl.criteria.scoring import Region
 from goricdsl.criteria.space import Space
 from goricdsl.errors import InputError, in_prose, listed
@@ -19,6 +19,8 @@ from goricdsl.hypotheses.forms import Restriction
 from goricdsl.hypotheses.matrices import Columns, in_row_order
 
 _MOST_PAIRS = 2_000  # of pieces, that are searched for twins
+_FEW_PIECES = 16  # up to which pieces are tried together as a cover
+_MOST_TRIALS = 200  # restrictions times sign patterns, up to which a union is searched for redundancy
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +81,7 @@ class Contest:
             return Region.of(simplified.polyhedron)
         moved = self.space.restate_moving_constants(written) if len(self.space.constants) else None
         if moved is None or (eased := simplify(moved, self._scales)).empty:
-            raise _contradiction(hypothesis, [rows[row] for row in simplified.conflict])
+            raise _contradiction(hypothesis, [rows[row] for row in simplified.conflict], self._ties(written))
         names = listed([self.comparison.quantities[index].name for index in self.space.constants])
         self.warnings.append(
             f"{hypothesis.name} cannot hold at the fixed value of {names}. That value was moved as little "
@@ -88,14 +90,19 @@ class Contest:
         self._moved = True
         return Region.of(eased.polyhedron)
 
+    def _ties(self, written: Polyhedron) -> str:
+        """Explain an empty set whose restrictions could hold if the quantities were all free."""
+        if simplify(written).empty:
+            return ""
+        tied = [q.name for index, q in enumerate(self.comparison.quantities) if index not in self.space.free]
+        return f"In this model the other quantities determine {listed(tied)}. "
+
     def _union(self, hypothesis: Hypothesis) -> Region:
-        patterns = [
-            tuple(map(self.space.restate, pair))
-            for pair in sign_patterns(hypothesis.restrictions, self.columns)
-        ]
+        patterns = self._patterns(self._needed(hypothesis))
         orthants, cones = zip(*patterns, strict=True)
         if (convex := as_one_polyhedron(orthants, cones)) is not None:
             return Region.of(simplify(convex, self._scales).polyhedron)
+        patterns.sort(key=lambda pair: self._disagreement(pair[0]))
         kept = []
         with progress.track("Trying signs", len(patterns)) as advance:
             for orthant, cone in patterns:
@@ -104,7 +111,38 @@ class Contest:
                 advance(1)
         if not kept:
             raise _contradiction(hypothesis, hypothesis.restrictions)
+        kept.sort(key=lambda pair: len(pair[0].targets))  # a flat piece may be a mere face of another
         return Region(tuple(piece for piece, _ in kept), tuple(cone for _, cone in kept))
+
+    def _patterns(self, restrictions: Sequence[Restriction]) -> list[tuple[Polyhedron, Polyhedron]]:
+        restate = self.space.restate
+        return [
+            (restate(orthant), restate(cone)) for orthant, cone in sign_patterns(restrictions, self.columns)
+        ]
+
+    def _needed(self, hypothesis: Hypothesis) -> list[Restriction]:
+        """Drop what the other restrictions of a union imply, since with signs put in it might count."""
+        kept = list(hypothesis.restrictions)
+        if len(kept) * 2 ** len(sign_dependent(kept)) > _MOST_TRIALS:
+            return kept
+        redundant: list[Restriction] = []
+        for index, restriction in reversed(list(enumerate(kept))):
+            pairs = product(self._patterns(kept[:index] + kept[index + 1 :]), self._patterns([restriction]))
+            if all(
+                contains(claim, orthant.intersect(cone).intersect(signs), self._scales)
+                for (orthant, cone), (signs, claim) in pairs
+            ):
+                redundant.insert(0, kept.pop(index))
+        self._warn_of_redundant(in_prose(hypothesis.name), [r for r in redundant if r.written])
+        return kept
+
+    def _disagreement(self, orthant: Polyhedron) -> int:
+        """Count the signs that the estimates lack.
+
+        A best fit where an `abs` is 0 lies in two pieces, and the earlier one sets the penalty. Ordered
+        by this count, that does not depend on whether `abs(a - b)` or `abs(b - a)` was written.
+        """
+        return int((orthant.inequalities @ self.space.point < orthant.bounds).sum())
 
     def _review(self, name: str, rows: Sequence[Restriction], simplified: Simplified) -> None:
         if forced := [rows[row] for row in simplified.forced]:
@@ -113,9 +151,10 @@ class Contest:
             )
         idle = set(simplified.redundant) - set(simplified.forced)
         needed = {row.span for index, row in enumerate(rows) if row.is_equality and index not in idle}
-        redundant = [
-            rows[index] for index in sorted(idle) if rows[index].written and rows[index].span not in needed
-        ]
+        redundant = (rows[index] for index in sorted(idle))
+        self._warn_of_redundant(name, [row for row in redundant if row.written and row.span not in needed])
+
+    def _warn_of_redundant(self, name: str, redundant: Sequence[Restriction]) -> None:
         if redundant:
             verb = "is redundant, and changes" if len(redundant) == 1 else "are redundant, and change"
             self.warnings.append(f"{redundant[0].span}: in {name}, {_shown(redundant)} {verb} nothing.")
@@ -146,12 +185,12 @@ class Contest:
         elif len(region.pieces) == 1:
             pieces = list(region.pieces[0].reversals())
         else:
-            patterns = (pair for r in hypothesis.restrictions for pair in sign_patterns([r], self.columns))
+            patterns = (pair for r in hypothesis.restrictions for pair in self._patterns([r]))
             pieces = [
                 piece
                 for orthant, cone in patterns
-                for side in self._outside(self.space.restate(cone))
-                if has_interior(piece := self.space.restate(orthant).intersect(side), self._scales)
+                for side in self._outside(cone)
+                if has_interior(piece := orthant.intersect(side), self._scales)
             ]
         if not pieces:
             hint = "Restrict something, as in `a > b`, or compare it with other hypotheses."
@@ -187,7 +226,9 @@ class Contest:
                 )
 
     def covers(self, outer: Region, inner: Region) -> bool:
-        """Whether each piece of `inner` lies within a piece of `outer`."""
+        """Whether `inner` lies within `outer`. Of very many pieces, each is tried alone."""
+        if len(outer.pieces) <= _FEW_PIECES:
+            return all(covers(outer.pieces, small, self._scales) for small in inner.pieces)
         return all(any(contains(big, small, self._scales) for big in outer.pieces) for small in inner.pieces)
 
 
@@ -195,11 +236,11 @@ def _shown(restrictions: Sequence[Restriction]) -> str:
     return listed([f"`{restriction}`" for restriction in restrictions], most=4)
 
 
-def _contradiction(hypothesis: Hypothesis, conflict: Sequence[Restriction]) -> InputError:
+def _contradiction(hypothesis: Hypothesis, conflict: Sequence[Restriction], cause: str = "") -> InputError:
     spans = list(dict.fromkeys(restriction.span for restriction in conflict)) or [hypothesis.span]
     problem = "cannot all hold" if len(conflict) > 1 else "cannot hold"
-    hint = "Remove or reverse one of them."
+    hint = "Remove or reverse one of them." if len(conflict) > 1 else "Check its direction and its numbers."
     if any(span.text.startswith("boundary") for span in spans):
         hint = "A range has two boundaries. Write the equality that you mean."
     message = f"{hypothesis.name} contradicts itself: {_shown(conflict)} {problem}"
-    return InputError(message, spans[0], hint, spans[1:4])
+    return InputError(message, spans[0], cause + hint, spans[1:4])

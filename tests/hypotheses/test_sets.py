@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from tests.support import comparison, estimates
+from tests.support import comparison, estimates, message, study
 
 NAMES = "abcd"
 seeds = st.integers(0, 2**32 - 1)
@@ -127,3 +127,28 @@ def test_a_dependent_quantity_does_not_count():
     reduced = comparison("H: a > b > 1 - a - b", estimates(a=0.5, b=0.3, covariance=covariance[:2, :2]))
     assert_allclose([h.ic for h in full.hypotheses], [h.ic for h in reduced.hypotheses])
     assert sum(full["complement"].restricted) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("text", ["abs(a) > abs(b), b < 0", "abs(a) > abs(-b), b < 0", "abs(a) > -b, b < 0"])
+def test_a_sign_that_the_hypothesis_rules_out_never_sets_the_penalty(text):
+    # The cone a > -b > 0 has an angle of π/4, so its penalty is 1/2 + 2 · 1/8
+    assert comparison(f"H: {text}", estimates(a=3, b=1))["H"].penalty == pytest.approx(0.75)
+
+
+@pytest.mark.parametrize("inner", ["b", "-b"])
+@pytest.mark.parametrize(("b", "share"), [(0.1, 1 / 6), (-0.1, 1 / 3)])
+def test_a_best_fit_on_the_kink_of_an_abs_takes_the_sign_of_the_estimate(inner, b, share):
+    # The rows a ∓ b and b - c correlate ∓1/2, so the cone covers 1/6 or 1/3 of a plane
+    found = comparison(f"H: abs(a) > abs({inner}) + 9, b > c", estimates(a=1, b=b, c=-5))["H"]
+    assert found.penalty == pytest.approx(1 + 0.5 + 2 * share)
+
+
+def test_a_contradiction_that_only_the_covariance_makes_says_so():
+    data = estimates(a=1, b=2, covariance=np.ones((2, 2)))
+    assert "the other quantities determine b" in message("H: a > b", data)
+
+
+def test_a_redundant_restriction_changes_no_union():
+    found = study("H: abs(a) > abs(b), abs(a) > b", estimates(a=3, b=-1))
+    assert found.comparisons[0]["H"].penalty == pytest.approx(1.5)  # one inequality
+    assert "`abs(a) > b` is redundant" in found.warnings[0]
