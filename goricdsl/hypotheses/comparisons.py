@@ -1,15 +1,16 @@
 """Which hypotheses meet: `compare` statements and prior weights, and the review of each hypothesis."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from goricdsl.errors import InputError, listed, suggestion
+from goricdsl.errors import InputError, in_prose, listed, suggestion
 from goricdsl.facts import Diagnostics
 from goricdsl.hypotheses.absolute import open_convex, sign_dependent
 from goricdsl.hypotheses.expansion import Expander, Hypothesis
 from goricdsl.hypotheses.forms import Restriction
 from goricdsl.hypotheses.matrices import holds_by_construction
 from goricdsl.hypotheses.ratios import rescale
+from goricdsl.hypotheses.substitution import walk
 from goricdsl.quantities import Quantity
 from goricdsl.script import Script
 from goricdsl.settings import Settings
@@ -17,6 +18,8 @@ from goricdsl_grammar import limits, syntax
 
 COMPLEMENT, UNCONSTRAINED, NONE = RIVALS = ("complement", "unconstrained", "none")
 _SIMILAR_SCALES = 1.25  # a ratio of standard deviations up to which slopes are comparable
+
+_Group = tuple[tuple[Hypothesis, ...], str | None]  # the hypotheses that meet, and their rival
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +41,27 @@ def read_comparisons(script: Script, expander: Expander, settings: Settings) -> 
     priors = {name: _prior(weight, hypotheses, expander) for name, weight in script.prior_weights.items()}
     groups = [_members(statement, hypotheses) for statement in script.compares]
     groups = groups or [(tuple(hypotheses.values()), None)] * bool(hypotheses)
+    expander.warnings.update(dict.fromkeys(_idle_statements(script, groups)))
     return tuple(_comparison(members, rival, priors, settings) for members, rival in groups)
+
+
+def _idle_statements(script: Script, groups: Sequence[_Group]) -> Iterator[str]:
+    """Warn of a hypothesis or a prior weight that has no effect, as when `compare` forgets it."""
+    used = {hypothesis.name for members, _ in groups for hypothesis in members}
+    used |= {rival or (COMPLEMENT if len(members) == 1 else UNCONSTRAINED) for members, rival in groups}
+    for name, prior in script.prior_weights.items():
+        if name not in used:
+            yield f"{prior.span}: no comparison holds `{name}`, so this prior weight changes nothing."
+    if script.hypotheses.keys() <= used:
+        return
+    bodies = [statement.body for statement in script.hypotheses.values()]
+    bodies += [statement.body for statement in script.populations.values()]
+    used |= {
+        part.text for body in bodies for part in walk(body) if isinstance(part, syntax.Name | syntax.Text)
+    }
+    for name, statement in script.hypotheses.items():
+        if name not in used:
+            yield f"{statement.name.span}: no `compare` names {in_prose(name)}, so it is left out."
 
 
 def _comparison(
@@ -55,9 +78,7 @@ def _comparison(
     return Comparison(hypotheses, rival, priors, quantities, diagnostics)
 
 
-def _members(
-    statement: syntax.Compare, hypotheses: Mapping[str, Hypothesis]
-) -> tuple[tuple[Hypothesis, ...], str | None]:
+def _members(statement: syntax.Compare, hypotheses: Mapping[str, Hypothesis]) -> _Group:
     members: dict[str, Hypothesis] = {}
     for name in statement.names:
         if name.text in RIVALS:

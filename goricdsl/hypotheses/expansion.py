@@ -91,6 +91,11 @@ class Expander:
                 self._boundary(arguments, node.span, body)
             case syntax.Name(name) | syntax.Text(name) if name in self._statements:
                 self._reference(name, node, body)
+            case syntax.Number():
+                hint = (
+                    "Write decimals with a point, as in `a > 0.5`, and a numbered group as `mean(group = 1)`."
+                )
+                raise InputError("a number cannot stand alone in a hypothesis", node.span, hint)
             case _:
                 self._count(1, 0, node.span)
                 self._mention(self.evaluator.forms(node), node.span, body)
@@ -174,10 +179,10 @@ class Expander:
             for chain, bare in (pair, pair[::-1]):
                 if isinstance(chain, syntax.Chain) and self._is_bare(bare):
                     name = quoted(unparse(bare))
-                    advice = "To compare it too, put it in a set, as in `a > {b, c}`."
-                    self.warnings[
-                        f"{bare.span}: {name} stands alone, so this does not restrict it. {advice}"
-                    ] = None
+                    problem = f"{bare.span}: {name} stands alone, so this does not restrict it."
+                    self.warnings[f"{problem} To compare it too, put it in a set, as in `a > {{b, c}}`."] = (
+                        None
+                    )
 
     def _is_bare(self, node: Expression) -> bool:
         match node:

@@ -111,13 +111,8 @@ class Evaluator:
 
     def _reference(self, node: Expression) -> list[Form]:
         """Return what a name, a call, a cell or an interaction stands for."""
-        name = (
-            node.function.text
-            if isinstance(node, syntax.Call)
-            else node.text
-            if isinstance(node, syntax.Name)
-            else ""
-        )
+        head = node.function if isinstance(node, syntax.Call) else node
+        name = head.text if isinstance(head, syntax.Name) else ""
         let = self.lets.get(name)
         if let is not None and bool(let.parameters) == isinstance(node, syntax.Call):
             return [form for variant in self._spread(node) for form in self._call(let, variant)]
@@ -146,7 +141,7 @@ class Evaluator:
         """Ask the model. If it objects, ask again with any `let` names among the arguments written out."""
         self._spend(1, node.span)
         try:
-            quantity = self.vocabulary.find(node)
+            quantity = self.vocabulary.find(self._with_numbers(node))
             if quantity is None:
                 raise self._unknown(node)
             return [quantity]
@@ -164,6 +159,18 @@ class Evaluator:
             return [q for variant in self._spread(substitute(node, constants)) for q in self._lookup(variant)]
         finally:
             del self._calling[-len(used) :]
+
+    def _with_numbers(self, node: Expression) -> Expression:
+        """Work out the value of a covariate, as in `mean(a, age = 40 + 12)`. A level is never computed."""
+        match node:
+            case syntax.Call():
+                return with_children(node, map(self._with_numbers, children(node)))
+            case syntax.Chain((syntax.Name(column) as left, syntax.Operation() as value), ("=",)):
+                arithmetic = syntax.Number | syntax.Negative | syntax.Operation
+                is_number = all(isinstance(part, arithmetic) for part in walk(value))
+                if is_number and self.vocabulary.levels(column) is None:
+                    return replace(node, operands=(left, syntax.Number(self.number(value), value.span)))
+        return node
 
     def _call(self, let: syntax.Let, node: Expression) -> list[Form]:
         name, arguments = let.name.text, node.arguments if isinstance(node, syntax.Call) else ()

@@ -57,17 +57,32 @@ def has_set(node: Expression) -> bool:
     return any(isinstance(part, syntax.Set) for part in walk(node))
 
 
-def substitute(node: Expression, values: Mapping[str, Expression], in_call: bool = False) -> Expression:
+def substitute(node: Expression, values: Mapping[str, Expression]) -> Expression:
+    """Return the node with values in the place of names.
+
+    A variable may be called after its column, as in `mean(dose = dose) - mean(dose = 0)`. It then stays
+    on the left of `=` in a call, as does one whose value could not be a column.
+    """
+    columns = {name for name, value in values.items() if not isinstance(value, syntax.Name | syntax.Set)}
+    for call in (part for part in walk(node) if isinstance(part, syntax.Call)):
+        for argument in children(call):
+            match argument:
+                case syntax.Chain((syntax.Name(left), syntax.Name(right)), ("=",)) if left == right:
+                    columns.add(left)
+    return _put(node, values, columns, in_call=False)
+
+
+def _put(node: Expression, values: Mapping[str, Expression], columns: set[str], in_call: bool) -> Expression:
     match node:
         case syntax.Name(text) if text in values:
             value = values[text]
             return replace(value, span=node.span) if isinstance(value, syntax.Level) else value
         case syntax.Negative(syntax.Name(text)) if isinstance(number := values.get(text), syntax.Number):
             return syntax.Number(-number.value, node.span)
-        case syntax.Chain((left, right), ("=",)) if in_call and left == right:  # mean(dose = dose)
-            return replace(node, operands=(left, substitute(right, values)))
+        case syntax.Chain((syntax.Name(text) as left, right), ("=",)) if in_call and text in columns:
+            return replace(node, operands=(left, _put(right, values, columns, in_call=False)))
         case syntax.For(body, variable, domain):
             outer = {name: value for name, value in values.items() if name != variable.text}
             return replace(node, body=substitute(body, outer), domain=substitute(domain, values))
-    in_call = isinstance(node, syntax.Call)
-    return with_children(node, (substitute(child, values, in_call) for child in children(node)))
+    in_call = isinstance(node, syntax.Call) and node.function.text != "boundary"
+    return with_children(node, (_put(child, values, columns, in_call) for child in children(node)))

@@ -175,3 +175,58 @@ def test_errors(text, words):
 
 def test_a_setting_given_as_an_argument_wins_over_the_file():
     assert goricdsl.evaluate("H: a > b\nset seed = 5", DATA, seed=7).to_dict()["seed"] == 7
+
+
+DOSES = {"dose": [0, 0, 1, 1, 2, 2], "arm": list("ccttuu"), "y": [1.0, 3, 4, 6, 7, 9]}  # means 2, 5 and 8
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "factor dose\nmodel y ~ dose\nlet gain(dose) = mean(dose = dose) - mean(dose = 0)\nH: gain(2) > 0",
+        "factor dose\nmodel y ~ dose\nH: mean(dose = dose) > mean(dose = 0) for dose in {2}",
+        "model y ~ arm\nlet gain(arm) = mean(arm = arm) - mean(arm = c)\nH: gain(u) > 0",
+        "model y ~ arm\nH: mean(f = u) > mean(f = c) for f in {arm}",
+        "numeric dose\nmodel y ~ dose\nlet mid = 1\nH: mean(dose = mid + 1) > mean(dose = 2 * (mid - 1))",
+        "numeric dose\nmodel y ~ dose\nH: mean(dose = d + 2) > mean(dose = d) for d in {0}",
+    ],
+)
+def test_variables_and_arithmetic_in_the_conditions_of_a_mean(text):
+    assert [q.estimate for q in comparison(text, DOSES).quantities] == pytest.approx([8, 2])
+
+
+def test_a_level_is_never_computed():
+    assert "no level" in message("factor dose\nmodel y ~ dose\nH: mean(dose = 2-1) > 0", DOSES)
+
+
+def test_without_predictors_the_outcome_names_its_mean():
+    assert quantities("model y ~ 1\nH: y > 0", DOSES)["y"].estimate == pytest.approx(5)
+
+
+def test_a_level_of_a_numeric_column_points_to_factor():
+    assert "`factor dose`" in message("model y ~ dose\nH: dose2 > dose1", DOSES)
+
+
+@pytest.mark.parametrize("text", ["H: a > 0,5", "H: 0,5 < a"])
+def test_a_decimal_comma_is_refused(text):
+    assert "with a point" in message(text, DATA)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("H: a > b\nG: a > c\ncompare H", ["no `compare` names G"]),
+        ("H: a > b & G\nG: a > c\ncompare H", []),
+        ("H: a > b\nprior unconstrained = 2", ["this prior weight changes nothing"]),
+        ("H: a > b\nprior complement = 2", []),
+    ],
+)
+def test_a_statement_without_effect_gets_a_warning(text, words):
+    assert all(word in found for word, found in zip(words, study(text, DATA).warnings, strict=True))
+
+
+@pytest.mark.parametrize(("backend", "less"), [("normal", 0), ("ml", 1), ("bootstrap", 1)])
+def test_the_small_sample_correction_counts_every_outcome_on_every_backend(backend, less):
+    data = dict(zip("uv", np.random.default_rng(1).normal(size=(2, 10)), strict=True))
+    found = comparison("model u, v ~ 1\nH: u = v", data, backend=backend, small_sample=True)["H"]
+    assert found.penalty == pytest.approx(20 * 2 / (20 - 1 - 2) - less)

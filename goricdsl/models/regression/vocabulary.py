@@ -49,12 +49,13 @@ class RegressionVocabulary(Vocabulary):
         return next(((factor.name, factor.levels) for factor in self._points.factors.find(name)), None)
 
     def _bare(self, node: syntax.Expression, exactly: bool) -> Quantity | None:
-        """Return what a name means by itself: a coefficient, a level's mean, or one of several outcomes."""
+        """Return what a name means by itself: a coefficient, a level's mean, or an outcome's."""
         column = None if isinstance(node, syntax.Level) else self._coefficients.find(node, exactly)
         levels = (
             self._points.levels_called(node, exactly) if isinstance(node, syntax.Name | syntax.Level) else []
         )
-        outcomes = self._outcomes.exact(written(node)) if len(self._spellings) > 1 else []
+        names_a_mean = len(self._spellings) > 1 or not (self.design.categories or self.design.covariates)
+        outcomes = self._outcomes.exact(written(node)) if names_a_mean else []
         spellings = [mean_spelling(*level) for level in levels] + [
             f"mean({self._spellings[o]})" for o in outcomes
         ]
@@ -137,7 +138,11 @@ class RegressionVocabulary(Vocabulary):
             return advice
         for factor in self._points.factors.find(text):
             return f"{factor.label} is a factor. Name a level, as in {quoted(mean_spelling(factor, 0))}."
-        names = [name for name, _ in covariate_names(self.design.covariates)] + list(self.design.names)
+        numeric = [name for name, _ in covariate_names(self.design.covariates)]
+        for name in numeric:
+            if text.startswith(name) and text[len(name) :].isdecimal():
+                return f"{name} is read as a number. If its values are groups, add the line `factor {name}`."
+        names = numeric + list(self.design.names)
         owners = {level: factor for factor in factors for level in factor.factor.all_levels}
         match = closest(text, [*names, *owners])
         if match in owners:
@@ -152,6 +157,7 @@ class RegressionVocabulary(Vocabulary):
         cells = [_condition(cell) for cell in islice(self._cells(), _MOST_CELLS)]
         if single:
             means = [self._shortest_mean(f, i) for f in factors for i in range(len(f.levels))]
+            means = means or [f"mean({self._spellings[0]})"]
             cell_means = [f"mean({cell})" for cell in cells]
         else:
             means = [f"mean({y} | {c})" for y in self._spellings for c in conditions]
