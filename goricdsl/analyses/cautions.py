@@ -4,11 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from goricdsl.cones import Polyhedron, simplify
+from goricdsl.cones import simplify
 from goricdsl.criteria.intervals import critical_t
 from goricdsl.criteria.likelihood import Likelihood
 from goricdsl.criteria.scoring import Score
 from goricdsl.errors import in_prose, listed
+from goricdsl.hypotheses.comparisons import COMPLEMENT
 from goricdsl.hypotheses.regions import Contender, Contest
 from goricdsl.results import HypothesisResult
 
@@ -36,36 +37,54 @@ def cautions(
 def _about_the_winner(
     contest: Contest, scores: Sequence[Score], rows: Sequence[HypothesisResult], best: int
 ) -> Iterator[str]:
-    winner, name = contest.contenders[best], in_prose(rows[best].name)
-    rivals = sorted(
-        (index for index in range(len(rows)) if index != best), key=lambda index: -rows[index].weight
-    )
-    if not rivals or winner.region.is_everything:
+    winner = contest.contenders[best]
+    name = in_prose(winner.name)
+    rivals = sorted(set(range(len(rows))) - {best}, key=lambda index: (-rows[index].weight, index))
+    if not rivals:
         return
-    is_simpler = [i for i in rivals if scores[i].penalty.value > scores[best].penalty.value + _SAME_FIT]
-    as_good = [i for i in is_simpler if scores[i].fit.loglik >= scores[best].fit.loglik - _SAME_FIT]
-    if rows[best].violations and as_good:
+    favoured = min(rivals, key=lambda index: rows[index].ic)
+    if rows[favoured].ic < rows[best].ic - _SAME_FIT:
+        other = "the complement" if rows[favoured].name == COMPLEMENT else in_prose(rows[favoured].name)
+        yield f"The prior weights decide the winner. The data alone favour {other}."
+        return
+    if winner.region.is_everything:
+        if winner.hypothesis is not None:
+            yield f"{name} restricts nothing, so its win supports none of the restricted hypotheses."
+        return
+    # The rivals that fit at least as well, and lose by their penalty
+    outdone = [
+        index
+        for index in rivals
+        if scores[index].penalty.value > scores[best].penalty.value + _SAME_FIT
+        and scores[index].fit.loglik >= scores[best].fit.loglik - _SAME_FIT
+    ]
+    if rows[best].violations and outdone:
         yield f"The estimates violate {name}. It wins by being simpler, not by fitting better."
     elif rows[best].violations:
         yield f"The estimates violate {name}: it is only the best of these. Weigh it `vs unconstrained` too."
-    else:
-        widest = [index for index in as_good if contest.contenders[index].region.is_everything]
-        if rivals[0] in as_good and rivals[0] not in widest:
+    elif winner.hypothesis is None and outdone:
+        other = in_prose(rows[outdone[0]].name)
+        yield f"The estimates meet {other}. Its complement wins by being simpler, not by fitting better."
+    elif winner.hypothesis is not None:
+        widest = [index for index in outdone if contest.contenders[index].region.is_everything]
+        capped = widest or [index for index in outdone if contest.contenders[index].hypothesis]
+        if rivals[0] in outdone and rivals[0] not in capped[:1]:
             yield f"{name} fits no better than {in_prose(rows[rivals[0]].name)}. It wins by being simpler."
-        if widest:
+        if capped:
             yield (
-                f"{name} fits perfectly, and beats {in_prose(rows[widest[0]].name)} by being simpler. "
+                f"{name} fits perfectly, and beats {in_prose(rows[capped[0]].name)} by being simpler. "
                 "That lead is at the cap that the penalties set, and cannot grow with more data."
             )
 
 
 def _about_ranges(contender: Contender, score: Score, likelihood: Likelihood) -> Iterator[str]:
     space = likelihood.space
-    piece = contender.region.cones[score.fit.piece]
+    piece, scales = contender.region.cones[score.fit.piece], space.se[space.free]
+    if len(contender.region.cones) > 1:  # those of a union are as written, and may hide an equality
+        piece = simplify(piece, scales).polyhedron
     if score.levels.equalities <= len(piece.targets):
         return
-    cone = Polyhedron(piece.equalities, 0 * piece.targets, piece.inequalities, 0 * piece.bounds)
-    sides = np.array(simplify(cone, space.se[space.free]).forced, dtype=int) - len(piece.targets)
+    sides = np.array(simplify(piece.cone(), scales).forced, dtype=int) - len(piece.targets)
     rows = piece.inequalities[sides]
     margins = (rows @ space.point - piece.bounds[sides]) / np.sqrt(((rows @ space.metric) * rows).sum(axis=1))
     verdict = "does not lie inside them, so claim no equivalence"

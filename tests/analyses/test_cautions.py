@@ -14,10 +14,14 @@ def report(text, **values):
     ("text", "a", "conclusion"),
     [
         ("H1: a > 0", 2, "H1 has 7.4 times the support of its complement."),  # exp(2² / 2)
-        ("H1: a > 0", -2, "The complement of H1 has 7.4 times the support of H1. The data speak against H1."),
+        ("H1: a > 0", -2, "The complement of H1 has 7.4 times the support of H1. That counts against H1."),
         ("H1: a > 0", 0.3, "So small a lead hardly tells them apart."),
         ("H1: a > 0", 500, "H1 has over a million times the support"),
-        ("H1: a > 0\nH0: a = 0", -5, "None of H0 or H1 is supported"),
+        ("H1: a > 0\nH0: a = 0", -5, "So neither H0 nor H1 is supported."),
+        ("H1: a > 0\ncompare H1 vs unconstrained", -5, "So H1 is not supported."),
+        ("H1: a > 0\nH2: a > 1\nH0: a = 0", -5, "So none of the other hypotheses is supported."),
+        ("H1: a > 0", -0.3, "the support of H1. So small a lead hardly tells them apart."),
+        ("H1: a > 0\ncompare H1 vs unconstrained", -1.2, "the support of H1. So small a lead"),
     ],
 )
 def test_the_conclusion(text, a, conclusion):
@@ -35,6 +39,10 @@ def test_the_conclusion(text, a, conclusion):
         ("H: -1 < a < 1", 0, ["claim no equivalence"]),
         ("H: -2 < a < 2", 0, ["does support equivalence"]),
         ("H: abs(a) > 1", 2, ["approximate"]),
+        ("H: abs(a) > 1, abs(a) < 1", 1.1, ["being simpler", "approximate"]),
+        ("H: a > 0\nprior complement = 9", 1, ["The data alone favour H."]),
+        ("H: a > 0\nprior H = 9", -1, ["The data alone favour the complement."]),
+        ("H: a > 0\nHu: a", -4, ["Hu restricts nothing"]),
     ],
 )
 def test_cautions(text, a, words):
@@ -49,3 +57,17 @@ def test_violated_restrictions_come_worst_first_in_standard_errors():
         ("b > c", pytest.approx(3)),
         ("a > b", pytest.approx(1)),
     ]
+
+
+def test_the_lead_over_a_wider_hypothesis_that_fits_too_is_capped():
+    (caution,) = comparison("H: a > b\nG: a > b > 0\ncompare H, G vs none", estimates(a=9, b=4)).cautions
+    assert caution.startswith("G fits perfectly, and beats H by being simpler. That lead is at the cap")
+
+
+def test_a_complement_that_wins_by_its_penalty_says_that_the_estimates_meet_the_hypothesis():
+    # The orthant has the chance 1/4 + asin(0.9) / 2π = 0.428, so the penalties are 1.356 and 1.144
+    result = comparison("H: {a, b} > 0", estimates(a=0.1, b=0.1, covariance=[[1, 0.9], [0.9, 1]]))
+    assert result.best == "complement"
+    assert result.cautions == (
+        "The estimates meet H. Its complement wins by being simpler, not by fitting better.",
+    )

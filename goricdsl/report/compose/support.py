@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 
-from goricdsl.errors import in_prose, listed
+from goricdsl.errors import in_prose
 from goricdsl.report.document import Block, Cell, Number, Table
 from goricdsl.report.figures import times
 
@@ -22,22 +22,24 @@ def conclusion(support: LogSupport, best: str) -> str:
     named += [name for name in rivals if name == "unconstrained"]
     leads = [f"{_lead(support[best] - support[name])} of {in_prose(name)}" for name in named]
     text = f"{_subject(best, rivals[0])} has {', and '.join(leads)}."
-    if best == "unconstrained":
-        verdict = (
-            f"{in_prose(rivals[0])} is not supported"
-            if len(rivals) == 1
-            else f"None of {listed(list(map(in_prose, rivals)), 'or')} is supported"
-        )
-        text += f" {verdict}: the data favour leaving the quantities free."
-    elif best == "complement":
-        text += f" The data speak against {in_prose(rivals[0])}."
-    if support[best] - support[rivals[0]] < _TOO_CLOSE:
-        text += (
-            " So small a lead hardly tells them apart."
-            if len(named) == 1
-            else f" Its lead over {in_prose(rivals[0])} is slight."
-        )
-    return text
+    if support[best] - support[rivals[0]] >= _TOO_CLOSE:
+        return text + _verdict(best, list(map(in_prose, rivals)))
+    if len(named) == 1:
+        return f"{text} So small a lead hardly tells them apart."
+    return f"{text} Its lead over {in_prose(rivals[0])} is slight."
+
+
+def _verdict(best: str, rivals: list[str]) -> str:
+    """Return what a clear win of the complement or the unconstrained means for the hypotheses."""
+    if best == "complement":
+        return f" That counts against {rivals[0]}."
+    if best != "unconstrained":
+        return ""
+    if len(rivals) == 1:
+        return f" So {rivals[0]} is not supported."
+    if len(rivals) == 2:
+        return f" So neither {rivals[0]} nor {rivals[1]} is supported."
+    return " So none of the other hypotheses is supported."
 
 
 def _lead(log_ratio: float) -> str:
