@@ -16,6 +16,7 @@ from goricdsl.hypotheses.expansion import Expander, one_line
 from goricdsl.hypotheses.priors import read_prior
 from goricdsl.hypotheses.regions import Contender, Contest
 from goricdsl.models.unseen import UnseenVocabulary
+from goricdsl.plugins import load_backend
 from goricdsl.results import Analysis, StudyResult
 from goricdsl.script import Script
 from goricdsl.settings import read_settings
@@ -51,6 +52,8 @@ def _with_data(study: Study) -> StudyResult[CheckedComparison]:
         if quick:
             fitted = replace(study, backend_name=quick[0]).fit()
             contests, diagnostics = [contest for contest, _ in fitted.contests], fitted.diagnostics
+            for _, likelihood in fitted.contests:
+                study.penalty_rule(likelihood)  # refuses a small-sample correction that cannot be made
     except FitError as error:
         diagnostics += Diagnostics(warnings=(f"A trial fit by {quick[0]} failed: {error.message}.",))
     result = study.result(None, [_checked(contest) for contest in contests], diagnostics)
@@ -63,6 +66,8 @@ def _with_data(study: Study) -> StudyResult[CheckedComparison]:
 
 def _text_alone(name: str, script: Script, request: Request) -> StudyResult[CheckedComparison]:
     settings = read_settings(script.settings.values(), request.overrides)
+    if settings.backend:
+        load_backend(settings.backend, settings.spans.get("backend"))
     read_options(script.data_file.options if script.data_file else ())
     expander = Expander(
         script.hypotheses, script.definitions(), UnseenVocabulary(script.preparation, script.hypotheses)

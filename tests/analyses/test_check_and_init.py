@@ -2,7 +2,7 @@ import pytest
 
 import goricdsl
 from goricdsl.analyses.starter import starter
-from tests.support import EXAMPLES, run
+from tests.support import EXAMPLES, comparison, estimates, run
 
 PENGUINS = EXAMPLES / "penguins/penguins.csv"
 
@@ -65,3 +65,35 @@ def test_init_keeps_an_existing_file(tmp_path):
     (tmp_path / "model.hyp").write_text("my work")
     done = run("init", PENGUINS, "--output", tmp_path / "model.hyp")
     assert (done.returncode, (tmp_path / "model.hyp").read_text()) == (2, "my work")
+
+
+@pytest.mark.parametrize(
+    ("other", "kind"),
+    [("b < -1", "within"), ("a = b", "within"), ("b < 1", "overlap"), ("b > abs(a) + 1", "disjoint")],
+)
+def test_check_sees_a_hypothesis_that_is_spread_over_the_pieces_of_another(other, kind):
+    (found,) = goricdsl.check(f"G: {other}\nH: abs(a) > b").studies[0].comparisons[0].relations
+    assert (found.first, found.kind) == ("G", kind)
+
+
+def test_check_refuses_what_evaluate_would():
+    with pytest.raises(goricdsl.InputError, match="needs the sample size"):
+        goricdsl.check("H: a > 0\nset small_sample = true", estimates(a=1))
+    with pytest.raises(goricdsl.InputError, match="mll"):
+        goricdsl.check("H: a > 0\nset backend = mll")
+
+
+@pytest.mark.parametrize("column", ["group", "i", "m"])
+def test_init_gives_numbered_groups_a_short_name(tmp_path, column):
+    data = {column: [1, 1, 2, 2, 3, 3], "y": [4.5, 5.5, 0.5, 1.5, 2.5, 3.5]}
+    text = starter(data, tmp_path, group=column, observed_order=True)
+    assert f"let m(i) = mean({column} = i)\n" in text
+    assert "H1: m(1) > m(3) > m(2)\n" in text
+    assert [q.estimate for q in comparison(text, data).quantities] == pytest.approx([5, 3, 1])
+
+
+def test_init_breaks_long_hypotheses(tmp_path):
+    data = {"arm": [f"a_rather_long_name_{k // 2}" for k in range(24)], "y": [k / 4 for k in range(24)]}
+    text = starter(data, tmp_path)
+    assert max(map(len, text.splitlines())) <= 100
+    assert len(goricdsl.check(text, data).studies[0].comparisons[0].hypotheses[0].restrictions) == 11

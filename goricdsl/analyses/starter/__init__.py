@@ -2,7 +2,7 @@
 
 import os
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from goricdsl.analyses.request import Input, Request
@@ -13,6 +13,7 @@ from goricdsl.errors import GoricError, InputError, listed
 from goricdsl_grammar import parse, spell
 
 _MOST_TRIES = 8
+_WIDTH = 100
 
 
 def starter(
@@ -67,8 +68,8 @@ def _first_look(guess: Guess, data: object, folder: Path, frame: Frame) -> Itera
     yield from _comment(
         "These are placeholders. Write what your theory predicts, before you look at the estimates."
     )
-    terms = [*guess.quantities, "0"][:2] if len(guess.quantities) == 1 else guess.quantities
-    yield from (f"H1: {' > '.join(terms)}", f"H0: {' = '.join(terms)}", "")
+    terms = [*guess.quantities, "0"] if len(guess.quantities) == 1 else guess.quantities
+    yield from (*_chain("H1", ">", terms), *_chain("H0", "=", terms), "")
     yield from _comment(
         "Several hypotheses get the unconstrained as a safeguard. To weigh one against all else:"
     )
@@ -94,10 +95,21 @@ def _replication(guess: Guess, values: list[float], frame: Frame) -> Iterator[st
         ", ".join(name for _, name in rank) if len(rank) == 1 else "{" + ", ".join(n for _, n in rank) + "}"
         for rank in ranks
     ]
-    yield "H1: " + (" > ".join(sets) if len(ranks) > 1 else " = ".join(name for _, name in ranks[0]))
+    yield from _chain("H1", ">", sets) if len(ranks) > 1 else _chain("H1", "=", [name for _, name in pairs])
     yield "compare H1 vs complement"
+
+
+def _chain(name: str, relation: str, terms: Sequence[str]) -> list[str]:
+    """Return the lines of a hypothesis. A long one goes on after a relation."""
+    lines = [f"{name}: {terms[0]}"]
+    for term in terms[1:]:
+        lines[-1] += f" {relation}"
+        if len(f"{lines[-1]} {term} {relation}") > _WIDTH:
+            lines.append(" " * len(f"{name}:"))
+        lines[-1] += f" {term}"
+    return lines
 
 
 def _comment(text: str) -> list[str]:
     """Names from the data stay inside the comment, whatever line ends they hold."""
-    return textwrap.wrap(" ".join(text.split()), 100, initial_indent="# ", subsequent_indent="# ")
+    return textwrap.wrap(" ".join(text.split()), _WIDTH, initial_indent="# ", subsequent_indent="# ")

@@ -12,7 +12,8 @@ from goricdsl_grammar import spell, spell_level
 
 _MOST_LEVELS = 12
 _IDENTIFIER = re.compile(
-    r"(.*[_. ])?(id|nr|no|index|row|obs|case|subject|participant|year)|x|", re.IGNORECASE
+    r"(.*[_. ])?(id|nr|no|index|row|obs|case|subject|participant|year|school|class|cluster|site)|x|",
+    re.IGNORECASE,
 )
 _GROUPING = re.compile(r"gr(ou)?p?|cond(ition)?|arm|treat(ment)?|dose", re.IGNORECASE)
 _COUNTS = ("n", "count", "counts", "freq", "frequency")
@@ -42,7 +43,7 @@ def guesses(frame: Frame, outcome: str | None, group: str | None) -> Iterator[Gu
             if group
             else [c for c in columns if c.name.strip().casefold() not in ("n", "mean", "sd")]
         ):
-            yield Guess("The file holds a table of means.", (f"means {spell(factor.name)}",), _means(factor))
+            yield _of_means("The file holds a table of means.", [f"means {spell(factor.name)}"], factor)
         return
     counts = next((c for c in columns if c.name.casefold() in _COUNTS and c.is_numeric), None)
     numbers = [
@@ -68,7 +69,7 @@ def _regressions(
         for factor in [factor for factor in factors if factor.name != measure.name][:2]:
             declared = [f"factor {spell(factor.name)}"] * factor.is_numeric
             remark = f"A guess: {y} is the outcome, and {spell(factor.name)} holds the groups."
-            yield Guess(remark, (*declared, f"model {y} ~ {spell(factor.name)}"), _means(factor))
+            yield _of_means(remark, [*declared, f"model {y} ~ {spell(factor.name)}"], factor)
         others = sorted((c for c in numbers if c.name != measure.name), key=_is_identifier)
         for x in [spell(column.name) for column in others[:1]]:
             yield Guess(
@@ -84,17 +85,23 @@ def _tables(events: Sequence[Column], factors: Sequence[Column], counts: Column 
             y, x = spell(event.name), spell(factor.name)
             statement = f"table {y} * {x}" + (f" with counts = {spell(counts.name)}" if counts else "")
             level = spell_level(event.factor().levels[-1])
-            shares = tuple(
-                f"P({y} = {level} | {x} = {spell_level(other)})" for other in factor.factor().levels
-            )
-            yield Guess(f"A guess: the chance of {y} = {level} depends on {x}.", (statement,), shares)
+            i = next(name for name in "ijkl" if name not in (y, x, level))
+            let = f"let share({i}) = P({y} = {level} | {x} = {i})"
+            remark = f"A guess: the chance of {y} = {level} depends on {x}."
+            yield Guess(remark, (statement, let), _calls("share", factor))
 
 
-def _means(factor: Column) -> tuple[str, ...]:
+def _of_means(remark: str, statements: Sequence[str], factor: Column) -> Guess:
+    """Levels that cannot stand alone, as numbers cannot, get a short name by `let`."""
     levels = factor.factor().levels
     if all(spell(level) == level and level.casefold() != "intercept" for level in levels):
-        return levels
-    return tuple(f"mean({spell(factor.name)} = {spell_level(level)})" for level in levels)
+        return Guess(remark, tuple(statements), levels)
+    let = f"let m(i) = mean({spell(factor.name)} = i)"
+    return Guess(remark, (*statements, let), _calls("m", factor))
+
+
+def _calls(function: str, factor: Column) -> tuple[str, ...]:
+    return tuple(f"{function}({spell_level(level)})" for level in factor.factor().levels)
 
 
 def _readable(frame: Frame) -> Iterator[Column]:
