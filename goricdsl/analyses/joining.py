@@ -31,9 +31,8 @@ def require_same_hypotheses(studies: Mapping[str, Priors]) -> None:
                 raise InputError(", and ".join(lacking), hint=hint)
             for name in (name for name in ours if ours[name] != theirs[name]):
                 message = f"the prior weight of {name} differs between the studies {first} and {study}"
-                raise InputError(
-                    message, hint="Prior weights enter once. Give them outside the `study` blocks."
-                )
+                hint = "Prior weights enter once. Give all studies the same, outside any `study` block."
+                raise InputError(message, hint=hint)
 
 
 def joined(studies: Sequence[StudyResult[Outcome]]) -> tuple[StudyResult[Outcome], ...]:
@@ -50,7 +49,7 @@ def joined(studies: Sequence[StudyResult[Outcome]]) -> tuple[StudyResult[Outcome
     for study in studies:
         twins = {owners.setdefault(mark, study.name) for mark in _data_marks(study)} - {study.name}
         warnings = [
-            f"Studies {twin} and {study.name} have identical data, so the same evidence counts twice."
+            f"The same evidence counts twice: {twin} and {study.name} have identical data."
             for twin in sorted(twins)
         ]
         warnings += _other_texts(studies[0], study)

@@ -104,6 +104,12 @@ def _declared(request: Request, script: Script) -> list[_Source]:
     for name, study in script.studies.items():
         own = script.overridden_by(blocks[name])
         weight = Options(study.options, ("weight",), "study").positive("weight") or 1.0
+        inner = blocks[name].data_file
+        if study.path and inner and inner.path.text != study.path.text:
+            hint = "Name the same file in both places, or leave out `from`."
+            raise InputError(
+                f"the study {name} names two data files", inner.path.span, hint, [study.path.span]
+            )
         path = study.path or (own.data_file.path if own.data_file else None)
         if name in given:
             sources.append(_Source(name, own, given[name], weight=weight))

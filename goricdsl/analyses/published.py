@@ -64,20 +64,32 @@ def _numbers(frame: Frame, name: str) -> FloatArray:
 def _study(
     name: str, comparisons: Sequence[Mapping[str, int]], columns: Mapping[str, FloatArray], frame: Frame
 ) -> StudyResult[ComparisonResult]:
-    first = next(iter(comparisons[0].values()))
-    n, weight = columns["n"][first], columns["study_weight"][first]
+    at = [row for rows in comparisons for row in rows.values()]
+    n, weight = (_one_value(columns[key], at, key, frame) for key in ("n", "study_weight"))
     results = tuple(_comparison(rows, columns, frame) for rows in comparisons)
     return StudyResult(
-        name,
-        None if math.isnan(n) else round(n),
-        0,
-        None,
-        None,
-        (),
-        results,
-        1.0 if math.isnan(weight) else float(weight),
-        "published",
+        name=name,
+        n=None if n is None else round(n),
+        dropped=0,
+        backend=None,
+        criterion=None,
+        warnings=(),
+        comparisons=results,
+        weight=weight or 1.0,
+        model="published",
     )
+
+
+def _one_value(values: FloatArray, rows: Sequence[int], column: str, frame: Frame) -> float | None:
+    """Return what a column says of a whole study, on whichever of its rows."""
+    given = [row for row in rows if not math.isnan(values[row])]
+    for row in given:
+        if values[row] != values[given[0]]:
+            hint = "Give one value for each study."
+            raise InputError(
+                f"{frame.place(row)}: {column} differs from this study's earlier rows", hint=hint
+            )
+    return float(values[given[0]]) if given else None
 
 
 def _comparison(rows: Mapping[str, int], columns: Mapping[str, FloatArray], frame: Frame) -> ComparisonResult:

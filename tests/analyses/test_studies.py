@@ -211,3 +211,15 @@ def test_a_damaged_result_is_refused(tmp_path, change, words):
     (tmp_path / "old.json").write_text(change(SAVED.read_text(encoding="utf-8")), encoding="utf-8")
     with pytest.raises(goricdsl.InputError, match=words):
         goricdsl.combine(tmp_path / "old.json")
+
+
+def test_a_study_cannot_name_two_files():
+    assert "two data files" in message('estimates\nH: a > 0\nstudy s from "a.csv" { data "b.csv" }')
+
+
+def test_a_published_study_has_one_weight_on_whichever_row():
+    table = {"study": list("sstt"), "hypothesis": ["H", "G"] * 2, "ic": [0, 2, 4, 0]}
+    result = goricdsl.combine(table | {"study_weight": [None, 3, 1, 1]})
+    assert [h.ic for h in result.synthesis[0].hypotheses] == pytest.approx([4 * 0.5, 2 * 1.5])
+    with pytest.raises(goricdsl.InputError, match="study_weight differs"):
+        goricdsl.combine(table | {"study_weight": [2, 3, 1, 1]})
