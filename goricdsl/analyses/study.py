@@ -116,7 +116,7 @@ def prepare_studies(request: Request, needs_hypotheses: bool = True, rivals: boo
                     f"{request.program.source.name} has no hypothesis", hint="Add a line such as `H1: a > b`."
                 )
             workers = request.workers if len(plans) == 1 else Workers()
-            studies.append(_prepare(plan, request, workers, rivals))
+            studies.append(prepare_study(plan, request, workers, rivals))
     return studies
 
 
@@ -143,7 +143,7 @@ def _named(work: Callable[[Study], Outcome], study: Study) -> Outcome:
         return work(study)
 
 
-def _prepare(plan: Plan, request: Request, workers: Workers, rivals: bool) -> Study:
+def prepare_study(plan: Plan, request: Request, workers: Workers, rivals: bool = True) -> Study:
     script, model = plan.script, plan.data
     if isinstance(model, Frame):
         assert script.model is not None
