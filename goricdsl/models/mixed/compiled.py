@@ -55,7 +55,9 @@ class CompiledLaplace:
         self._kernel = GlmmProblem(
             problem.y, nothing, *_structure(problem), problem.family_name, problem.link_name
         )
-        self._problem = problem
+        self._problem, self._columns = problem, effect_columns(problem.terms)
+        self._design = np.hstack([term.design for term in problem.terms])
+        self._latest: tuple[bytes, tuple[float, FloatArray, FloatArray]] | None = None
 
     def __call__(self, point: FloatArray) -> float:
         """Return the deviance, which is infinite if the mode of u was not found."""
@@ -64,11 +66,15 @@ class CompiledLaplace:
     def predictor(self, point: FloatArray) -> FloatArray:
         """Return the linear predictor at the mode of u."""
         _, known, effects = self._solve(point)
-        terms = self._problem.terms
-        design = np.hstack([term.design for term in terms])
-        return np.asarray(known + np.vecdot(design, np.asarray(effects)[effect_columns(terms)]))
+        return np.asarray(known + np.vecdot(self._design, np.asarray(effects)[self._columns]))
 
     def _solve(self, point: FloatArray) -> tuple[float, FloatArray, FloatArray]:
+        """Keep the latest mode: a search asks for the gradient where it has just asked for the deviance."""
+        if self._latest is None or self._latest[0] != point.tobytes():
+            self._latest = point.tobytes(), self._find_mode(point)
+        return self._latest[1]
+
+    def _find_mode(self, point: FloatArray) -> tuple[float, FloatArray, FloatArray]:
         last = len(point) - self._problem.fixed.shape[1]
         known = self._problem.offset + self._problem.fixed @ point[last:]
         deviance, _, effects, found = self._kernel.evaluate(

@@ -11,6 +11,7 @@ from goricdsl.arrays import FloatArray
 from goricdsl.models.fitting import irls
 from goricdsl.models.fitting.batches import Designs
 from goricdsl.models.mixed.compiled import COMPILED_LINKS, CompiledLaplace, ProfiledDeviance
+from goricdsl.models.mixed.gradient import laplace_gradient
 from goricdsl.models.mixed.problem import Effects, ExactFitError, Problem, SeparationError, factors
 from goricdsl.models.mixed.search import Minimum, Objective
 
@@ -110,7 +111,11 @@ class LaplaceLikelihood(Likelihood):
         self._pooled = self._without_random_effects()
         is_compiled = (problem.family_name, problem.link_name) in COMPILED_LINKS
         self._compiled = CompiledLaplace(self._problem) if is_compiled else None
-        self.objective = Objective(self._deviance)
+        has_gradient = is_compiled and len(problem.terms) == 1
+        self.objective = Objective(self._deviance, self._gradient if has_gradient else None)
+
+    def _gradient(self, point: FloatArray) -> FloatArray:
+        return laplace_gradient(self._problem, point, self.means(point))
 
     def _deviance(self, point: FloatArray) -> float:
         if self._compiled is not None and np.isfinite(value := self._compiled(point)):

@@ -8,10 +8,13 @@ from mixedlm import datasets
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 from statsmodels.regression.mixed_linear_model import MixedLM
-from statsmodels.tools.numdiff import approx_hess3
+from statsmodels.tools.numdiff import approx_fprime, approx_hess3
 
 from goricdsl.models.fitting.families import FAMILIES
+from goricdsl.models.mixed.compiled import CompiledLaplace
 from goricdsl.models.mixed.fit import fit, refit
+from goricdsl.models.mixed.gradient import laplace_gradient
+from goricdsl.models.mixed.laplace import SparseLaplace
 from goricdsl.models.mixed.problem import Effects, ExactFitError, Problem, SeparationError, joint_groups
 
 
@@ -186,6 +189,22 @@ def test_large_counts_approach_the_likelihood_integrated_on_a_grid(spread):
         lambda z: minus_loglik(solution.parameters + solution.root @ z), np.zeros(3), tol=1e-3
     )
     assert_allclose(in_errors.x, 0, atol=0.02)
+
+
+@pytest.mark.parametrize("family", ["binomial", "poisson"])
+@pytest.mark.parametrize("theta", [(0.8, -0.3, 0.5), (0.8, 0.4, 0.0)], ids=["regular", "singular"])
+def test_the_compiled_kernel_and_the_gradient_follow_the_sparse_deviance(family, theta):
+    """The fit would fall back on the sparse routine, and so hide a change in the private kernel."""
+    rng = np.random.default_rng(5)
+    x, groups, weights = line(rng.normal(size=60)), np.arange(60) % 10, rng.integers(1, 6, 60)
+    y = rng.binomial(weights, 0.4) / weights if family == "binomial" else rng.poisson(2, 60)
+    posed = problem(y, x, (x, groups), family=family, weights=weights, offset=rng.normal(size=60) / 3)
+    point, compiled, sparse = np.array([*theta, 0.2, -0.4]), CompiledLaplace(posed), SparseLaplace(posed)
+    deviance, predictor = sparse(point)
+    assert_allclose(compiled(point), deviance, rtol=1e-8)
+    assert_allclose(compiled.predictor(point), predictor, atol=1e-7)
+    differences = approx_fprime(point, lambda at: sparse(at)[0], 1e-4, centered=True)
+    assert_allclose(laplace_gradient(posed, point, posed.link.inverse(predictor)), differences, atol=1e-4)
 
 
 def test_units_and_origins_change_nothing():
