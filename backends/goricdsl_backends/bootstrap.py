@@ -1,12 +1,9 @@
 """The GORICA with the covariance of the quantities over resamples (Efron 1979; Altinisik 2018)."""
 
-import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from goricdsl.backend import (
     Diagnostics,
@@ -54,14 +51,7 @@ class _Plan:
 def _run_block(plan: _Plan, block: int) -> FloatArray:
     """Return the quantities in one block of resamples. Its random numbers depend on its number alone."""
     size = min(plan.resampler.block, plan.draws - block * plan.resampler.block)
-    with _thread_pools(len(sys.modules)).limit(limits=1):  # threads would change the order of long sums
-        return values_of(plan.quantities, plan.resampler.draw(stream(plan.seed, "bootstrap", block), size))
-
-
-@lru_cache(maxsize=1)
-def _thread_pools(modules: int) -> ThreadpoolController:
-    """Finding the pools takes as long as a block may, so it is repeated only after new imports."""
-    return ThreadpoolController()
+    return values_of(plan.quantities, plan.resampler.draw(stream(plan.seed, "bootstrap", block), size))
 
 
 @dataclass(frozen=True)

@@ -78,17 +78,20 @@ class NormalLikelihood:
         return float(-self.n / 2 * (constant + log_determinant))
 
     def _alternate(self, piece: Polyhedron, index: int) -> Maximum | None:
-        """Project, take Σ anew, and repeat until nothing moves. Each round raises the likelihood."""
-        space, residual, point = self.space, self.residual, self.space.point
+        """Project, take Σ anew, and repeat until nothing moves. Each round raises the likelihood.
+
+        The test is on all the coefficients: at a vertex the named ones stand still while the others move on.
+        """
+        space, residual, previous = self.space, self.residual, np.zeros(self.loadings.shape[1:])
         for _ in range(_MOST_ROUNDS):
             found = project(piece, space.point, _covariance(self.loadings[space.free], residual))
             if found is None:
                 return None
             move = self.move(found.point, residual)
-            tolerance = 1e-9 * (space.se[space.free] + np.abs(point - space.point))
-            if np.allclose(found.point, point, rtol=1e-14, atol=tolerance):
+            residual = self.residual + move @ move.T
+            if (np.abs(move - previous) <= 1e-9 * np.sqrt(np.diag(residual) / self.n)[:, None]).all():
                 return Maximum(self.loglik(move), found.point, index)
-            residual, point = self.residual + move @ move.T, found.point
+            previous = move
         raise FitError("the restricted fit of several outcomes did not converge", hint="Use `--backend ml`.")
 
 

@@ -86,3 +86,19 @@ def test_several_outcomes_reach_the_maximum_that_a_general_optimizer_finds():
     found = comparison(text, data)["H"]
     assert found.loglik == pytest.approx(-best.fun, abs=1e-7)
     assert_allclose(found.restricted, best.x.reshape(3, 2).T.ravel(), atol=1e-4)
+
+
+@pytest.mark.parametrize("origin", [0, 1e7])
+@pytest.mark.parametrize("relation", ["=", "<"])
+def test_at_a_vertex_the_unnamed_coefficients_of_several_outcomes_converge_too(relation, origin):
+    rng = np.random.default_rng(1)
+    x, w = np.array([[1, 0], [0.7, 1]]) @ rng.normal(size=(2, 20))
+    u, v = (np.column_stack([x, 1.5 * w]) + rng.normal(size=(20, 2)) @ [[1, 0.8], [0, 0.6]]).T
+
+    def misfit(b):
+        residuals = np.column_stack([u - b[0] - b[1] * w, v - b[2] - b[3] * x])
+        return -stats.multivariate_normal.logpdf(residuals, cov=residuals.T @ residuals / 20).sum()
+
+    text = f"model u, v ~ x + w\nH: {{coef(u ~ x), coef(v ~ w)}} {relation} 0, mean(u)"
+    found = comparison(text, {"u": u + origin, "v": v, "x": x, "w": w})["H"].loglik
+    assert found == pytest.approx(-optimize.minimize(misfit, np.zeros(4)).fun, abs=1e-6)
