@@ -11,7 +11,7 @@ from goricdsl.arrays import BoolArray, FloatArray, IntArray
 from goricdsl.data.cells import Deferred, loaded
 from goricdsl.data.levels import Coding, Factor, coding_of, factor_of
 from goricdsl.data.notation import Notation, is_number, number
-from goricdsl.data.values import Values, interpret
+from goricdsl.data.values import Values, as_counts, interpret
 from goricdsl.data.words import quoted, spelt
 from goricdsl.errors import InputError
 from goricdsl_grammar import Span, spell
@@ -116,6 +116,13 @@ class Column:
         if not sound.all() and not (sound := sound | self.missing).all():
             raise self._no_number(int(np.argmin(sound)), span)
         return self.readings
+
+    def as_counts(self) -> "Column":
+        """Return the column as it reads once its numbers are known to be whole."""
+        values = as_counts(self.stored.values)
+        return (
+            self if values is self.stored.values else replace(self, stored=replace(self.stored, cells=values))
+        )
 
     def texts(self) -> list[str | None]:
         """Return the cells as they were written, but trimmed, and None where one is missing."""

@@ -45,6 +45,11 @@ def refuse_totals(frame: Frame) -> None:
         raise InputError(message, hint="Delete that row. If it is a case, move it above the last row.")
 
 
+def names_a_total(text: str) -> bool:
+    """Tell whether a text could label a sum, as `Total` and `All` do."""
+    return any(label.fullmatch(folded(text)) for label in (_TOTAL, _COLLECTIVE))
+
+
 def _is_named(frame: Frame, column: Column, text: str) -> bool:
     if folded(text) in map(folded, column.declaration.order):
         return True

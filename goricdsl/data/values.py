@@ -38,6 +38,20 @@ def interpret(cells: Cells, notation: Notation) -> Values:
     return _of_numbers(cells, notation) if isinstance(cells, Numbers) else _of_texts(cells, notation)
 
 
+def as_counts(values: Values) -> Values:
+    """Settle `1,234` beside `987` in a column that must hold whole numbers: its mark is for thousands."""
+    if not values.is_ambiguous or values.texts is None or not np.isfinite(values.numbers).any():
+        return values
+    texts, rows = values.texts.distinct, values.texts.codes
+    point, comma = _both_readings(texts)
+    if not (np.fmin(point, comma)[rows][np.isnan(values.numbers) & ~values.missing] % 1 > 0).any():
+        return values  # `12,000` is whole either way
+    numbers = np.where(values.missing, np.nan, np.fmax(point, comma)[rows])
+    first = int(np.argmax(np.isnan(values.numbers) & ~np.isnan(numbers)))
+    note = f"{quoted(texts[rows[first]])} is read as {spelt(numbers[first])}, since counts are whole"
+    return replace(values, numbers=numbers, is_ambiguous=False, note=note)
+
+
 def _of_numbers(cells: Numbers, notation: Notation) -> Values:
     values, labels = cells.values, cells.labels
     if notation.missing:

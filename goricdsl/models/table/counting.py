@@ -1,13 +1,14 @@
 """From a `table` statement and rows of cases or of counts to the table."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from goricdsl.arrays import FloatArray, IntArray
 from goricdsl.data import Column, Frame
+from goricdsl.data.totals import names_a_total
 from goricdsl.data.words import folded
 from goricdsl.errors import InputError, counted, quoted
 from goricdsl.facts import Diagnostics
@@ -32,14 +33,14 @@ def tally(statement: syntax.DataStatement, frame: Frame) -> Tally:
     options = Options(statement.options, ("counts",), "table")
     spans = _factor_columns(statement.terms[0], frame)
     name = options.text("counts")
-    source = None if name is None else frame.column(name, options.span("counts"))
+    source = None if name is None else frame.column(name, options.span("counts")).as_counts()
     if source is not None:
         if source.name in spans:
             hint = "Leave it out of the factors."
             raise InputError(f"`{source.name}` is both a factor and the counts", spans[source.name], hint)
         _check_counts(source, options.span("counts"))
     rows = frame.complete(spans)
-    weights = _counts(rows.column(source.name), options.span("counts")) if source else None
+    weights = _counts(rows.column(source.name).as_counts(), options.span("counts")) if source else None
     if not rows.rows or (weights is not None and not weights.any()):
         hint = "Every row lacks a level of one of its factors, or has a count of 0."
         raise InputError(f"{frame.name} has no cases for this table", statement.span, hint)
@@ -57,7 +58,11 @@ def tally(statement: syntax.DataStatement, frame: Frame) -> Tally:
     if source is None:
         diagnostics += Diagnostics(warnings=tuple(_overlooked_counts(rows, list(spans), counts)))
     else:
+        declared = [column.declared == "factor" for column in columns]
+        diagnostics += Diagnostics(warnings=tuple(_margins(factors, counts, declared, spans)))
         diagnostics += _losses(source, int(counts.sum()))
+        if frame.column(source.name).stored is not source.stored:
+            diagnostics += Diagnostics(notes=(f"In `{source.name}`, {source.stored.values.note}.",))
     return Tally(Table(factors, counts), frame.rows - rows.rows, diagnostics)
 
 
@@ -88,9 +93,12 @@ def _names(node: syntax.Expression) -> Iterator[syntax.Name | syntax.Text]:
 
 def _check_counts(column: Column, span: Span) -> None:
     counts: FloatArray = np.nan_to_num(column.numbers(span))
+    first = column.text(int(column.missing.argmin())) or ""  # all numbers bear the same sign, or none does
+    cases = "Give numbers of cases, and not percentages or weights."
     faults = (
         (counts < 0, "negative", "Correct it. If it marks a missing value, say so in the `data` statement."),
-        (counts % 1 != 0, "not a whole number", "Give numbers of cases, and not percentages or weights."),
+        (counts % 1 != 0, "not a whole number", cases),
+        (~column.missing & first.endswith("%"), "a percentage", cases),
         (np.cumsum(np.minimum(counts, 2 * _MOST_CASES)) > _MOST_CASES, "past the limit of 10^15 cases", None),
     )
     for is_faulty, problem, hint in faults:
@@ -151,6 +159,25 @@ def _overlooked_counts(rows: Frame, factors: Sequence[str], counts: IntArray) ->
                 f"Each row counts as one case. If `{stored.name}` holds the number of cases in a row, "
                 f"add `with counts = {spell(stored.name)}` to the `table` statement."
             )
+
+
+def _margins(
+    factors: Sequence[Axis], counts: IntArray, declared: Sequence[bool], spans: Mapping[str, Span]
+) -> Iterator[str]:
+    """Find a level whose counts are the sums of the others'. Refuse it if its name says so too, else warn."""
+    for axis, factor in enumerate(factors):
+        slices = np.moveaxis(counts, axis, 0).reshape(len(factor.levels), -1)
+        if declared[axis] or np.count_nonzero(slices.any(axis=1)) < 3:
+            continue
+        for position in np.flatnonzero((2 * slices == slices.sum(axis=0)).all(axis=1)).tolist():
+            level = factor.levels[position]
+            finding = f"counts at `{factor.spelling(position)}` are the sums of those at the other levels"
+            remedy = f"If it is a margin, add `where {factor.label} != {spell_level(level)}`."
+            if names_a_total(level):
+                hint = f"{remedy} If it is a level like the others, add `factor {factor.label}`."
+                raise InputError(f"the {finding}", spans[factor.name], hint)
+            if np.count_nonzero(slices[position]) > 1:
+                yield f"The {finding}. {remedy}"
 
 
 def _losses(source: Column, kept: int) -> Diagnostics:

@@ -97,3 +97,34 @@ def test_a_missing_count_is_refused_with_its_row_until_the_cell_is_called_empty(
     assert "row 3: the count in `n` is missing" in told
     assert "`where n > 0`" in told
     assert study("where n > 0\n" + text, gap, backend="ml").n == 30 + 12 + 20 + 25 + 4
+
+
+def saved(tmp_path, rows, separator=","):
+    path = tmp_path / "counts.csv"
+    path.write_text("\n".join(["a b n", *rows, ""]).replace(" ", separator))
+    return path
+
+
+def test_a_margin_among_the_cells_is_refused_by_its_name_and_else_warned_of(tmp_path):
+    text, inner = AB + "H: P(x | u) > P(x | v)", ["x u 12", "x v 30", "y u 40", "y v 60"]
+    with_margin = saved(tmp_path, [*inner, "All u 52", "All v 90"])
+    assert "`where a != All`" in message(text, with_margin)
+    assert study(f"where a != All\n{text}", with_margin, backend="ml").n == 142
+    assert study(f"factor a\n{text}", with_margin, backend="ml").n == 284
+    unnamed = study(text, saved(tmp_path, [*inner, "z u 52", "z v 90"]), backend="ml")
+    assert "`a = z` are the sums" in unnamed.warnings[0]
+
+
+@pytest.mark.parametrize(("separator", "written"), [(",", '"1,200"'), (";", "1.200"), ("\t", "1,200")])
+def test_a_mark_in_a_count_is_for_thousands_where_nothing_else_is_whole(tmp_path, separator, written):
+    text, rest = AB + "H: P(x | u) > P(x | v)", ["x v 300", "y u 400", "y v 600"]
+    found = study(text, saved(tmp_path, [f"x u {written}", *rest], separator), backend="ml")
+    assert found.n == 2_500
+    assert any("is read as 1200" in note for note in found.notes)
+    whole_either_way = saved(tmp_path, [f"x u {written.replace('200', '000')}", *rest], separator)
+    assert "can be read as" in message(text, whole_either_way)
+
+
+def test_percentages_are_no_counts(tmp_path):
+    shares = saved(tmp_path, ["x u 12%", "x v 30%", "y u 40%", "y v 18%"])
+    assert "line 2: the count 12% in `n` is a percentage" in message(AB + "H: P(x) > 0.5", shares)
