@@ -34,8 +34,37 @@ def effects_matrix(terms: Sequence[Term], rows: IntArray) -> Any:
     return sparse.hstack(parts, format="csr")
 
 
+class _Scores:
+    """One term's effects are its factor times standard normal scores z, a row a group, which follow from u.
+
+    With a centring of 0, z is u. With 1, the effects are the anchor times u, whatever the factor is.
+    """
+
+    def __init__(self, u: FloatArray, factor: FloatArray, anchor: FloatArray, centring: FloatArray) -> None:
+        self._u, self._factor, self._centring = u, factor, centring
+        self._inverse = 1 / factor if len(factor) == 1 else np.linalg.inv(factor)
+        self._change = self._inverse @ anchor  # lower triangular: a stretch of each effect, and a shear
+        self._ratios = self._change.diagonal()
+        self._shear = self._change / self._ratios[:, None] - np.eye(len(factor))
+        logs = centring * np.log(self._ratios)
+        self._stretch = np.exp(logs)
+        self.z: FloatArray = self._stretch * (u if len(factor) == 1 else u + centring * (u @ self._shear.T))
+        self.log_prior = float(logs.sum() - np.vdot(self.z, self.z) / 2)
+
+    def pull(self, by_effects: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Add the log prior to a function of the effects; return the derivatives by u and the factor."""
+        by_z = by_effects @ self._factor - self.z
+        by_u = by_z * self._stretch
+        by_change = np.diag((self._centring * (by_z * self.z + 1)).sum(axis=0))
+        if len(by_change) > 1:
+            by_shear = np.tril((self._centring * by_u).T @ self._u, -1)
+            by_change += by_shear - np.diag((by_shear * self._shear).sum(axis=1))
+            by_u += (self._centring * by_u) @ self._shear
+        return by_u, by_effects.T @ self.z - (self._inverse.T / self._ratios) @ by_change @ self._change.T
+
+
 class EffectsPosterior(RegressionPosterior):
-    """A group's effects are its term's factor times standard normal scores, u (anchor / sd) ^ centring."""
+    """Its last coordinates are the u of each term's `_Scores`."""
 
     def __init__(self, model: RowsDescription, priors: Sequence[Prior]) -> None:
         sizes = [(int(term.groups.max()) + 1) * term.matrix.shape[1] for term in model.terms]
@@ -44,7 +73,7 @@ class EffectsPosterior(RegressionPosterior):
         self._transposed = self._effects.T.tocsr()
         self._first = self.terms[-1].places.stop
         self._cuts = [slice(end - size, end) for size, end in zip(sizes, np.cumsum(sizes), strict=True)]
-        self._anchors = [np.ones(term.width) for term in self.terms]
+        self._anchors = [np.eye(term.width) for term in self.terms]
         self._centring = self._by_term(np.zeros(sum(sizes)))
 
     def _by_term(self, vector: FloatArray) -> list[FloatArray]:
@@ -53,24 +82,17 @@ class EffectsPosterior(RegressionPosterior):
 
     def log_likelihood(self, values: FloatArray) -> tuple[float, FloatArray]:
         factors = [term.factor(values) for term in self.terms]
-        logs = [c * np.log(a / f.sd) for c, a, f in zip(self._centring, self._anchors, factors, strict=True)]
-        stretches = [np.exp(each) for each in logs]
-        scores = [
-            u * stretch for u, stretch in zip(self._by_term(values[self._first :]), stretches, strict=True)
-        ]
-        value, gradient, by_predictor = self.given(values, self._predictor(values, factors, scores))
-        by_effects, by_u = (
-            self._by_term(self._transposed @ by_predictor),
-            self._by_term(gradient[self._first :]),
+        parts = zip(self._by_term(values[self._first :]), factors, self._anchors, self._centring, strict=True)
+        scores = [_Scores(u, factor.matrix, anchor, centring) for u, factor, anchor, centring in parts]
+        value, gradient, by_predictor = self.given(
+            values, self._predictor(values, factors, [s.z for s in scores])
         )
-        for i, (term, factor) in enumerate(zip(self.terms, factors, strict=True)):
-            value += logs[i].sum() - np.vdot(scores[i], scores[i]) / 2
-            by_scores = by_effects[i] @ factor.matrix - scores[i]
-            by_u[i][:] = by_scores * stretches[i]
-            own = factor.pull(by_effects[i].T @ scores[i])
-            own[: term.width] -= (self._centring[i] * (by_scores * scores[i] + 1)).sum(axis=0) / factor.sd
-            gradient[term.places] = own
-        return float(value), gradient
+        by_effects = self._by_term(self._transposed @ by_predictor)
+        for index, (term, cut) in enumerate(zip(self.terms, self._cuts, strict=True)):
+            by_u, by_factor = scores[index].pull(by_effects[index])
+            value += scores[index].log_prior
+            gradient[self._first :][cut], gradient[term.places] = by_u.ravel(), factors[index].pull(by_factor)
+        return value, gradient
 
     def _predictor(
         self, values: FloatArray, factors: Sequence[Factor], scores: Sequence[FloatArray]
@@ -100,7 +122,7 @@ class EffectsPosterior(RegressionPosterior):
         root = np.hstack([root, np.pad(spreads, ((count, len(x) - first), (0, 0)))])
         log_volume = np.linalg.slogdet(root[:first])[1] - np.log(np.abs(solver.U.diagonal())).sum() / 2
         centred, values = copy(self), self.laws.at(x)[0]
-        centred._anchors = [term.factor(values).sd for term in self.terms]
+        centred._anchors = [term.factor(values).matrix for term in self.terms]
         centred._centring = self._by_term(np.clip(1 - variances, 0, 1))
         return Frame(centred, x, root, self.at(x)[0] + float(log_volume), effects)
 

@@ -72,12 +72,15 @@ class Density(ABC):
 
 
 def inverse_root(curvature: FloatArray) -> FloatArray:
-    """Return W such that W W′ is the inverse. A direction that curves the wrong way is turned over."""
+    """Return W such that W W′ is the inverse. A direction that curves the wrong way is turned over.
+
+    Each column stays close to its own coordinate, whose scale the sampler can then correct by itself.
+    """
     curvature = np.nan_to_num(curvature + curvature.T, posinf=0, neginf=0) / 2
     scales = np.sqrt(np.abs(curvature.diagonal()))
     scales[scales == 0] = 1
     sizes, directions = np.linalg.eigh(curvature / scales / scales[:, None])
-    return np.asarray(directions / np.sqrt(np.maximum(np.abs(sizes), 1e-13)) / scales[:, None])
+    return np.asarray(directions / np.sqrt(np.maximum(np.abs(sizes), 1e-13)) @ directions.T / scales[:, None])
 
 
 class Posterior(Density):

@@ -53,7 +53,8 @@ class Term:
 def _term(effects: RandomEffects, residuals: FloatArray, unit: float, stated: Stated, first: int) -> Term:
     """Choose the basis: the model's own if a prior speaks of it, else one that no recoding changes.
 
-    That one is whitened, and turned to the principal axes of the groups' residuals.
+    That one is whitened, and turned to the principal axes of the groups' residuals, the longest
+    first, so that an effect that hardly varies does not unsettle the others.
     """
     width, start = effects.matrix.shape[1], effects.start
     basis = np.linalg.inv(np.linalg.qr(effects.matrix / math.sqrt(len(residuals)), mode="r"))
@@ -62,7 +63,7 @@ def _term(effects: RandomEffects, residuals: FloatArray, unit: float, stated: St
         basis, units = np.eye(width), unit * np.linalg.norm(basis, axis=1)
     else:
         sums = np.array([np.bincount(effects.groups, z * residuals) for z in (effects.matrix @ basis).T])
-        basis = basis @ np.linalg.eigh(sums @ sums.T)[1]
+        basis = basis @ np.linalg.eigh(sums @ sums.T)[1][:, ::-1]
     sds = [Coordinate(Law(0, _EFFECT_WIDTH * u, df=3, low=0), u / 3, u) for u in units.tolist()]
     coordinates = [stated.take(start + index, sd, 0) for index, sd in enumerate(sds)]
     for place, (pair, default) in enumerate(zip(pairs, correlations(width), strict=True), start + width):
