@@ -14,7 +14,7 @@ from goricdsl.data.cells import Table
 from goricdsl.data.column import Column, Declaration, Places, Stored
 from goricdsl.data.values import Values
 from goricdsl.data.words import BLANK, composed, folded, quoted
-from goricdsl.errors import InputError, closest, listed, suggestion
+from goricdsl.errors import InputError, closest, counted, listed, suggestion
 from goricdsl_grammar import Span, spell
 
 
@@ -149,6 +149,15 @@ class Frame:
         for column in columns:
             missing |= self.column(column if isinstance(column, str) else column.name).missing
         return self.take(~missing)
+
+    def complete_for_model(self, columns: Sequence[Column], span: Span) -> "Frame":
+        """Return the complete rows for the model at `span`, or an error that says where the gaps are."""
+        rows = self.complete(columns)
+        if not rows.rows:
+            gaps = [f"{c.name} ({counted(int(c.missing.sum()), 'row')})" for c in columns if c.missing.any()]
+            hint = f"Values are missing in {listed(list(dict.fromkeys(gaps)))}."
+            raise InputError(f"no row of {self.name} has a value in every column of the model", span, hint)
+        return rows
 
     def split(self, name: str) -> dict[str, "Frame"]:
         """Return the rows of each level of a column. A row without a level is in none."""

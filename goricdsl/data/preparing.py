@@ -151,7 +151,7 @@ def _filter(frame: Frame, conditions: Sequence[s.Expression], decided: BoolArray
         kept &= verdict != FAILS
         before, decided = int(decided.sum()), decided & (verdict == PASSES)
         if not decided.any():
-            hint = f"It is met by none of the {counted(before, 'row')} that are left to it."
+            hint = f"It is met by none of the {counted(before, 'row')} left to it."
             raise InputError(f"`where` leaves no row of {frame.name}", condition.span, hint)
     declarations = dict(frame.declarations)
     for name in (name for condition in conditions for name in names_in(condition)):

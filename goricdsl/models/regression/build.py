@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from pkgutil import resolve_name
 
 from goricdsl.data import Column, Frame, columns_in
-from goricdsl.errors import InputError, counted, listed
+from goricdsl.errors import InputError, listed
 from goricdsl.models.base import Model
 from goricdsl.models.regression.formula import Formula, read_formula
 from goricdsl.models.regression.model import Regression
@@ -69,13 +69,7 @@ def complete_rows(
     recipes = (*map(read_recipe, statement.outcomes), *_recipes(formula).values())
     used = [column for recipe in recipes for column in recipe.columns(frame)]
     used += _other_columns(options, formula, frame)
-    complete = frame.complete(used)
-    if not complete.rows:
-        gaps = [f"{c.name} ({counted(int(c.missing.sum()), 'row')})" for c in used if c.missing.any()]
-        hint = f"Values are missing in {listed(list(dict.fromkeys(gaps)))}."
-        raise InputError(
-            f"no row of {frame.name} has a value in every column of the model", statement.span, hint
-        )
+    complete = frame.complete_for_model(used, statement.span)
     return over_rows(statement, options, formula, complete, frame.rows - complete.rows)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from goricdsl.data import Column, Frame
-from goricdsl.errors import InputError, counted, listed
+from goricdsl.errors import InputError, listed
 from goricdsl.facts import Diagnostics
 from goricdsl.models.regression.coefficients import Names
 from goricdsl.models.sem.model import SemModel
@@ -34,7 +34,7 @@ def build(statement: syntax.DataStatement, frame: Frame) -> SemModel:
     if len(spans) + len(latent) > _MOST_VARIABLES:
         raise InputError(f"this model passes the limit of {_MOST_VARIABLES} variables", statement.span)
     grouping = _grouping(options, frame, list(spans))
-    rows = _complete_rows(frame, [*map(frame.column, spans), *grouping], statement)
+    rows = frame.complete_for_model([*map(frame.column, spans), *grouping], statement.span)
     groups = _groups(rows, grouping)
     written = read_relations(statement.terms, meanings, len(groups.levels))
     table = parameter_table(statement, written, latent, len(groups.levels))
@@ -72,15 +72,6 @@ def _grouping(options: Options, frame: Frame, observed: Sequence[str]) -> list[C
             "group", f"cannot be `{column.name}`, which is a variable of the model", "Use it in one way."
         )
     return [column]
-
-
-def _complete_rows(frame: Frame, used: Sequence[Column], statement: syntax.DataStatement) -> Frame:
-    rows = frame.complete(used)
-    if not rows.rows:
-        gaps = [f"{c.name} ({counted(int(c.missing.sum()), 'row')})" for c in used if c.missing.any()]
-        message = f"no row of {frame.name} has a value in every column of the model"
-        raise InputError(message, statement.span, f"Values are missing in {listed(gaps)}.")
-    return rows
 
 
 def _groups(rows: Frame, grouping: Sequence[Column]) -> Groups:
