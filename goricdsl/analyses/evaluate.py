@@ -18,8 +18,6 @@ from goricdsl.criteria.scoring import score
 from goricdsl.criteria.weights import ic_weights, winner
 from goricdsl.facts import Diagnostics
 from goricdsl.hypotheses.regions import Contest
-from goricdsl.models.base import Model
-from goricdsl.models.regression.model import RegressionModel
 from goricdsl.results import Analysis, ComparisonResult, HypothesisResult, StudyResult
 from goricdsl.settings import Settings
 
@@ -36,17 +34,11 @@ def evaluate_study(study: Study) -> StudyResult[ComparisonResult]:
     fitted = study.fit()
     comparisons, diagnostics = [], fitted.diagnostics
     for contest, likelihood in fitted.contests:
-        rule = PenaltyRule.of(likelihood, study.settings.small_sample, _observations(study.model))
+        rule = study.penalty_rule(likelihood)
         comparison, warnings = weigh(contest, likelihood, rule, study.settings)
         comparisons.append(comparison)
         diagnostics += Diagnostics(warnings=warnings)
     return study.result(rule.criterion, comparisons, diagnostics)
-
-
-def _observations(model: Model) -> int | None:
-    """Return t·N for several outcomes: the sample size of the small-sample correction, on every backend."""
-    outcomes = len(model.outcome_names) if isinstance(model, RegressionModel) else 1
-    return outcomes * model.n if outcomes > 1 and model.n else None
 
 
 def weigh(

@@ -1,6 +1,7 @@
 """Reads a table of published values, a row a hypothesis and study, as the results of studies."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
@@ -14,6 +15,7 @@ from goricdsl.results import ComparisonResult, HypothesisResult, StudyResult
 
 _FORM = "The table needs the columns study and hypothesis, and then loglik and penalty, or ic, or weight."
 _CRITERIA = ("ic", "goric", "gorica", "goricc", "goricac")
+_SHIELDED = re.compile("^'(?=[-=+@])")  # how our own CSV output keeps a spreadsheet from running a name
 _OVERALL = "(synthesis)"  # how our own CSV output labels the rows that are no study
 
 
@@ -48,7 +50,7 @@ def _labels(frame: Frame, name: str) -> list[str]:
     texts = column.texts()
     for row in (row for row, text in enumerate(texts) if not text):
         raise InputError(f"{frame.place(row)}: the {name} is missing", hint="Fill it in on every row.")
-    return [text or "" for text in texts]
+    return [_SHIELDED.sub("", text or "") for text in texts]
 
 
 def _numbers(frame: Frame, name: str) -> FloatArray:

@@ -64,10 +64,15 @@ class Study:
             contest = Contest(comparison, likelihood.space)
             contests.append((contest, likelihood))
             diagnostics += comparison.diagnostics + likelihood.diagnostics + contest.diagnostics
+            diagnostics += _lost_dimensions(self.model, contest)
         return Fitted(tuple(contests), fit.diagnostics + diagnostics)
 
-    def penalty_rule(self, likelihood: Likelihood) -> PenaltyRule:
-        return PenaltyRule.of(likelihood, self.settings.small_sample)
+    def penalty_rule(self, likelihood: Likelihood, cases: int | None = None) -> PenaltyRule:
+        """Return the rule at the study's own size, or at another. Each outcome of a case counts."""
+        cases = cases or self.model.n
+        return PenaltyRule.of(
+            likelihood, self.settings.small_sample, cases and cases * self.model.outcome_count
+        )
 
     def result(
         self, criterion: str | None, comparisons: Sequence[Outcome], diagnostics: Diagnostics
@@ -206,3 +211,16 @@ def _checked(likelihood: Likelihood, comparison: Comparison, backend: str) -> Li
             f"the {backend} backend gave {size} estimates for {len(comparison.quantities)} quantities"
         )
     return likelihood
+
+
+def _lost_dimensions(model: Model, contest: Contest) -> Diagnostics:
+    """Warn where quantities are tied by their covariance alone, and not by what they are."""
+    quantities, space = contest.comparison.quantities, contest.space
+    varying = [quantity for quantity, se in zip(quantities, space.se, strict=True) if se]
+    if len(varying) == space.dimension or (model.count_independent(varying) or 0) <= space.dimension:
+        return Diagnostics()
+    warning = (
+        "Some distinct quantities are perfectly correlated in this fit, so the penalties are too small and the "
+        "weights are off. Centre predictors that lie far from 0, or use more clusters or draws."
+    )
+    return Diagnostics(warnings=(warning,))

@@ -14,7 +14,8 @@ from goricdsl.criteria.space import Space
 from goricdsl.errors import FitError
 from goricdsl.facts import Diagnostics
 
-_MOST_ROUNDS = 20_000
+_MOST_ROUNDS = 5_000
+_FURTHEST = 1e8  # times the residual sum of squares; beyond it Σ̃ is singular to rounding
 _SAME_FIT = 1e-9  # of pieces that share their best point, the first counts
 
 
@@ -61,6 +62,9 @@ class NormalLikelihood:
         if self.outcomes == 1 or nearest.distance == 0:
             return Maximum(self.loglik(self.move(nearest.point, self.residual)), nearest.point, nearest.piece)
         fits = [fit for index, piece in enumerate(pieces) if (fit := self._alternate(piece, index))]
+        if not fits:
+            message = "a hypothesis lies too far from the data for the likelihood of several outcomes"
+            raise FitError(message, hint="Check the units of its numbers, or use `--backend ml`.")
         highest = max(fit.loglik for fit in fits)
         return next(fit for fit in fits if fit.loglik >= highest - _SAME_FIT)
 
@@ -83,15 +87,17 @@ class NormalLikelihood:
         The test is on all the coefficients: at a vertex the named ones stand still while the others move on.
         """
         space, residual, previous = self.space, self.residual, np.zeros(self.loadings.shape[1:])
+        reached = math.inf
         for _ in range(_MOST_ROUNDS):
             found = project(piece, space.point, _covariance(self.loadings[space.free], residual))
-            if found is None:
+            if found is None or found.distance > _FURTHEST:
                 return None
             move = self.move(found.point, residual)
             residual = self.residual + move @ move.T
-            if (np.abs(move - previous) <= 1e-9 * np.sqrt(np.diag(residual) / self.n)[:, None]).all():
+            misfit, spread = np.linalg.slogdet(residual)[1], np.sqrt(np.diag(residual) / self.n)
+            if misfit >= reached or (np.abs(move - previous) <= 1e-9 * spread[:, None]).all():
                 return Maximum(self.loglik(move), found.point, index)
-            previous = move
+            previous, reached = move, misfit
         raise FitError("the restricted fit of several outcomes did not converge", hint="Use `--backend ml`.")
 
 

@@ -96,8 +96,9 @@ class Space:
         """Return the distance to the worst violated inequality, which no point of the piece can beat."""
         shortfall = piece.bounds - piece.inequalities @ self.point
         rows = piece.inequalities[shortfall > 0]
-        variances = np.maximum(((rows @ self.metric) * rows).sum(axis=1), 1e-300)
-        return float((shortfall[shortfall > 0] ** 2 / variances).max(initial=0))
+        with np.errstate(over="ignore"):
+            variances = np.maximum(((rows @ self.metric) * rows).sum(axis=1), 1e-300)
+            return float(((shortfall[shortfall > 0] / np.sqrt(variances)) ** 2).max(initial=0))
 
 
 def _refuse_unsound(estimate: FloatArray, covariance: FloatArray) -> None:

@@ -156,9 +156,7 @@ class Expander:
 
     def _mention(self, forms: Sequence[Form], span: Span, body: _Body) -> None:
         for form in forms:
-            if not all(
-                not value or 1e-150 < abs(value) < 1e150 for value in (form.constant, *form.terms.values())
-            ):
+            if not all(not value or 1e-60 < abs(value) < 1e60 for value in form.numbers()):
                 raise InputError(
                     "a number in this expression is too extreme to compute with", span, "Change the units."
                 )

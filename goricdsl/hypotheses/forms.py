@@ -53,6 +53,12 @@ class Form:
         for atom in self.terms:
             yield from atom.inner.quantities() if isinstance(atom, Absolute) else (atom,)
 
+    def numbers(self) -> Iterator[float]:
+        """Yield the constant and the weights, those inside absolute values too."""
+        yield self.constant
+        for atom, weight in self.terms.items():
+            yield from (weight, *(atom.inner.numbers() if isinstance(atom, Absolute) else ()))
+
     def absolutes(self) -> Iterator["Absolute"]:
         """Yield the absolute values that count, inner ones first."""
         for atom, weight in self.terms.items():

@@ -81,6 +81,7 @@ class Model(ABC):
     vocabulary: Vocabulary
     parameters: tuple[str, ...]  # a name for each entry of the parameter vector
     n: int | None = None
+    outcome_count: int = 1
     dropped: int = 0  # rows with a missing value
     diagnostics: Diagnostics = Diagnostics()  # about the data, known before any fit
 
@@ -110,6 +111,10 @@ class Model(ABC):
 
     def verify(self, quantities: Sequence[Quantity]) -> None:  # noqa: B027
         """Raise an InputError for a quantity that these data cannot estimate."""
+
+    def count_independent(self, quantities: Sequence[Quantity]) -> int | None:
+        """Return how many of these quantities are independent by their definition, if the model can tell."""
+        return None
 
     def listings(self) -> tuple[Listing, ...]:
         """Return small tables about the data for the report, such as the group sizes."""

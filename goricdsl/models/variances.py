@@ -78,6 +78,6 @@ def unequal_variances(factor: str, sizes: FloatArray, squares: FloatArray) -> tu
     if variances.max() <= 3 * variances.min() or sizes.max() <= 1.5 * sizes.min():
         return ()
     return (
-        f"The variances of the {factor} groups differ more than threefold and their sizes more than "
-        f"1.5-fold, so the weights are off. Add `with variances = {spell(factor)}`.",
+        f"The groups in `{factor}` differ more than threefold in variance and more than 1.5-fold in size, "
+        f"so the weights are off. Add `with variances = {spell(factor)}`.",
     )

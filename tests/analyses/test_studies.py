@@ -223,3 +223,9 @@ def test_a_published_study_has_one_weight_on_whichever_row():
     assert [h.ic for h in result.synthesis[0].hypotheses] == pytest.approx([4 * 0.5, 2 * 1.5])
     with pytest.raises(goricdsl.InputError, match="study_weight differs"):
         goricdsl.combine(table | {"study_weight": [2, 3, 1, 1]})
+
+
+def test_our_own_csv_combines_with_its_names_intact(tmp_path):
+    joint = goricdsl.evaluate('"=H": a > b\n', several([1.0, -0.5]))
+    (tmp_path / "all.csv").write_text(joint.render("csv"), encoding="utf-8")
+    assert_same(goricdsl.combine(tmp_path / "all.csv"), joint)

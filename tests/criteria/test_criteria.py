@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
+import goricdsl
 from goricdsl.criteria.intervals import critical_t
 from goricdsl.criteria.weights import ic_weights
 from tests.support import EXAMPLES, comparison, estimates, message, study
@@ -102,3 +103,15 @@ def test_at_a_vertex_the_unnamed_coefficients_of_several_outcomes_converge_too(r
     text = f"model u, v ~ x + w\nH: {{coef(u ~ x), coef(v ~ w)}} {relation} 0, mean(u)"
     found = comparison(text, {"u": u + origin, "v": v, "x": x, "w": w})["H"].loglik
     assert found == pytest.approx(-optimize.minimize(misfit, np.zeros(4)).fun, abs=1e-6)
+
+
+@pytest.mark.parametrize("text", ["mean(u) > 1e9", "mean(u) = mean(v) = 1e9", "abs(mean(u)) > 1e9"])
+def test_a_hypothesis_absurdly_far_from_several_outcomes_is_a_failed_fit(text):
+    data = {"u": [1, 2, 4, 3], "v": [2, 1, 3, 7]}
+    assert "too far" in message(f"model u, v ~ 1\nH: {text}", data, goricdsl.FitError)
+
+
+def test_a_far_side_of_a_range_does_not_hinder_the_complement():
+    data = {"u": [1, 2, 4, 3], "v": [2, 1, 3, 7]}
+    near, both = (comparison(f"model u, v ~ 1\nH: 0 < mean(u){far}", data) for far in ("", " < 1e9"))
+    assert both["complement"].loglik == pytest.approx(near["complement"].loglik)

@@ -73,6 +73,4 @@ def rule_at(size: int, study: Study, likelihood: Likelihood) -> PenaltyRule:
             f"`--n {size}` is too small for this model",
             hint=f"It needs at least {fewest} cases. `--n` counts those of all groups together.",
         )
-    assert study.model.n is not None
-    n = round((likelihood.sample_size or study.model.n) * size / study.model.n)
-    return PenaltyRule.of(likelihood, study.settings.small_sample, n)
+    return study.penalty_rule(likelihood, size)

@@ -18,7 +18,7 @@ from goricdsl.models.regression.rank import Rank
 from goricdsl.models.regression.variables import Category, Covariate, Variable, make_covariate, read_recipe
 from goricdsl.models.regression.vocabulary import RegressionVocabulary
 from goricdsl.options import Options
-from goricdsl.quantities import Quantity
+from goricdsl.quantities import Quantity, jacobian_of
 from goricdsl_grammar import syntax, unparse
 
 
@@ -83,7 +83,7 @@ class RegressionModel(Model):
             *(prefix + name for prefix in prefixes for name in design.names),
             *(f"{moment} of {v.label}" for v in design.transformed for moment in ("shift", "scale")),
         )
-        self.n = design.rows
+        self.n, self.outcome_count = design.rows, len(outcomes)
         self.diagnostics = Diagnostics(
             warnings=tuple(w for f in design.categories for w in f.factor.warnings)
         )
@@ -99,14 +99,26 @@ class RegressionModel(Model):
     def verify(self, quantities: Sequence[Quantity]) -> None:
         if not len(self.rank.null):
             return
-        width, anywhere = self.design.width, np.ones(len(self.parameters))
-        stop = len(self.outcome_names) * width
-        anywhere[stop : stop + len(self.design.held)] = self.design.held
+        width, anywhere = self.design.width, self._any_parameters()
+        stop = self.outcome_count * width
         for quantity in quantities:
             for part in [quantity.function] if quantity.is_linear else quantity.function.leaves():
                 for weights in part.gradient(anywhere)[:stop].reshape(-1, width):
                     if len(columns := self.rank.obstacles(weights)):
                         raise self._inestimable(quantity, [self.design.names[column] for column in columns])
+
+    def count_independent(self, quantities: Sequence[Quantity]) -> int | None:
+        if len(self.rank.null) or not all(quantity.is_linear for quantity in quantities):
+            return None
+        weights = jacobian_of(quantities, self._any_parameters())
+        largest = np.abs(weights).max(axis=0)
+        return int(np.linalg.matrix_rank(weights[:, largest > 0] / largest[largest > 0], tol=1e-9))
+
+    def _any_parameters(self) -> FloatArray:
+        """Return a vector at which to take the derivatives of linear quantities, without a fit."""
+        parameters, start = np.ones(len(self.parameters)), self.outcome_count * self.design.width
+        parameters[start : start + len(self.design.held)] = self.design.held
+        return parameters
 
     def _inestimable(self, quantity: Quantity, names: Sequence[str]) -> InputError:
         cause = (

@@ -199,3 +199,9 @@ def test_a_misspelt_level_gets_the_fix():
 )
 def test_errors(text, words):
     assert words in message(text, BIRDS)
+
+
+def test_quantities_that_only_rounding_ties_get_a_warning():
+    far = BIRDS.assign(x=BIRDS.x + 1e9)
+    assert "Centre predictors" in study("model y ~ x\nH: Intercept < 0, x > 0", far).warnings[0]
+    assert study("model y ~ sex + x\nH: male > female, sexmale < 900", far).warnings == ()
