@@ -63,8 +63,8 @@ class Study:
             likelihood = _checked(fit.likelihood(comparison.quantities), comparison, self.backend_name)
             contest = Contest(comparison, likelihood.space)
             contests.append((contest, likelihood))
-            diagnostics += comparison.diagnostics + likelihood.diagnostics + contest.diagnostics
-            diagnostics += _lost_dimensions(self.model, contest)
+            diagnostics += comparison.diagnostics + likelihood.diagnostics
+            diagnostics += _lost_dimensions(self.model, contest) + contest.diagnostics
         return Fitted(tuple(contests), fit.diagnostics + diagnostics)
 
     def penalty_rule(self, likelihood: Likelihood, cases: int | None = None) -> PenaltyRule:
@@ -220,7 +220,7 @@ def _lost_dimensions(model: Model, contest: Contest) -> Diagnostics:
     if len(varying) == space.dimension or (model.count_independent(varying) or 0) <= space.dimension:
         return Diagnostics()
     warning = (
-        "Some distinct quantities are perfectly correlated in this fit, so the penalties are too small and the "
-        "weights are off. Centre predictors that lie far from 0, or use more clusters or draws."
+        "Some distinct quantities are perfectly correlated in this fit, so the penalties are too small and "
+        "the weights are off. Centre predictors that lie far from 0, or use more clusters or draws."
     )
     return Diagnostics(warnings=(warning,))

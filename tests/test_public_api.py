@@ -1,0 +1,36 @@
+"""Programs written against a release keep working: names and arguments may be added here, and never removed."""
+
+import inspect
+
+import pytest
+
+import goricdsl
+import goricdsl.backend
+
+SIGNATURES = {
+    "bayes": ["hyp", "data", "settings"],
+    "check": ["hyp", "data", "settings"],
+    "combine": ["sources", "settings"],
+    "evaluate": ["hyp", "data", "settings"],
+    "explore": ["hyp", "data", "settings"],
+    "simulate": ["hyp", "data", "replications", "n", "settings"],
+    "test": ["hyp", "data", "settings"],
+    "Estimates": ["values", "covariance", "n"],
+}
+OTHERS = {"FitError", "GoricError", "InputError", "Result", "__version__"}
+RESULT = {"analysis", "plot", "power", "render", "studies", "synthesis", "to_dict", "to_frame"}
+
+
+def test_the_package_exports_these_names():
+    assert set(goricdsl.__all__) == {*SIGNATURES, *OTHERS}
+    assert all(getattr(goricdsl, name) for name in goricdsl.__all__)
+
+
+@pytest.mark.parametrize("name", SIGNATURES)
+def test_arguments(name):
+    assert list(inspect.signature(getattr(goricdsl, name)).parameters) == SIGNATURES[name]
+
+
+def test_a_result_has_these_members():
+    result = goricdsl.evaluate("H: a > 0", goricdsl.Estimates({"a": 1}, [[1]]))
+    assert {name for name in dir(result) if not name.startswith("_")} == RESULT
