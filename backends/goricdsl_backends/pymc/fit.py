@@ -57,7 +57,7 @@ def check(model: Model, options: FitOptions) -> None:
         raise InputError(
             f"cannot write {options.save_draws}: its folder is read-only", hint="Choose another."
         )
-    require_draws(options.settings.draws or _DRAWS, min(len(options.quantities), 1), _MORE)
+    require_draws(options.settings.draws or _DRAWS, len(options.quantities), _MORE)
 
 
 def _count(model: Model, options: FitOptions) -> int:
@@ -138,6 +138,8 @@ def _fit_table(model: Model, table: TableDescription, options: FitOptions) -> Dr
         return np.vstack([values_of(quantities, block) for block in blocks()])
 
     warnings = _heavy_prior(table) + doubts_about(model, options.quantities)
+    if options.settings.sparse == "keep":
+        warnings += ("`sparse = keep` has no effect on a posterior, whose prior adds to every cell.",)
     lasting = Diagnostics(warnings=warnings, notes=("Default prior: Dirichlet(1/2) on the cells.",))
     if options.save_draws is not None:
         draws = np.vstack(list(blocks())).reshape(CHAINS, count // CHAINS, -1)

@@ -18,7 +18,7 @@ class DrawsModel(Model):
     """Its draws come in equally long chains, one after another. Draws of unknown order are one chain."""
 
     kind = "draws"
-    title = "draws"
+    title = "set of draws"
     backends = ("draws",)
     divergences: int | None = None  # if the sampler recorded them
     knows_coefficients = False  # whether it can tell them from the other parameters

@@ -114,7 +114,10 @@ class SavedDraws(DrawsModel):
             raise ValueError("these are other parameters")
         self._outline = rebuild(account["outline"], names[: self._size])
         self.vocabulary = _SavedNames(self._outline, names, self._size)
-        self.title, self._coefficients = f"draws of a {account['title']}", int(account["coefficients"])
+        self.title, self._coefficients = (
+            f"set of draws from a {account['title']}",
+            int(account["coefficients"]),
+        )
         self.n = int(posterior.attrs["n"]) if "n" in posterior.attrs else None
         self.diagnostics = Diagnostics((), *(tuple(map(str, account[key])) for key in ("warnings", "notes")))
 
@@ -130,13 +133,6 @@ class SavedDraws(DrawsModel):
         """Put a harmless leaf in the place of a saved quantity, which was verified before it was saved."""
         is_saved = isinstance(leaf, Linear) and max(leaf.indices, default=0) >= self._size
         return Linear((), ()) if is_saved else leaf
-
-    def _used(self, quantities: Sequence[Quantity]) -> Sequence[int]:
-        used = super()._used(quantities)
-        if len(used) < len(self.parameters):
-            return used
-        leaves = (leaf for q in quantities for leaf in q.function.leaves() if isinstance(leaf, Linear))
-        return sorted({*range(self._size), *(index for leaf in leaves for index in leaf.indices)})
 
 
 class _SavedNames(Vocabulary):
