@@ -9,12 +9,13 @@ from goricdsl.analyses.study import Study, for_each_study, prepare_studies
 from goricdsl.check_results import CheckedComparison, Expansion, Relation
 from goricdsl.cones import simplify
 from goricdsl.data import read_options
-from goricdsl.errors import FitError
+from goricdsl.errors import FitError, GoricError
 from goricdsl.facts import Diagnostics, Listing
 from goricdsl.hypotheses.comparisons import read_comparisons
 from goricdsl.hypotheses.expansion import Expander, one_line
 from goricdsl.hypotheses.priors import read_prior
 from goricdsl.hypotheses.regions import Contender, Contest
+from goricdsl.models.base import Model
 from goricdsl.models.unseen import UnseenVocabulary
 from goricdsl.plugins import load_backend
 from goricdsl.results import Analysis, StudyResult
@@ -49,7 +50,7 @@ def _with_data(study: Study) -> StudyResult[CheckedComparison]:
     diagnostics = sum((contest.diagnostics for contest in contests), Diagnostics())
     quick = [name for name in (study.backend_name, *study.model.backends) if name in _QUICK_BACKENDS]
     try:
-        if quick:
+        if quick and (study.backend_name != "pymc" or _has_estimate(study.model)):
             fitted = replace(study, backend_name=quick[0]).fit()
             contests, diagnostics = [contest for contest, _ in fitted.contests], fitted.diagnostics
             for _, likelihood in fitted.contests:
@@ -62,6 +63,15 @@ def _with_data(study: Study) -> StudyResult[CheckedComparison]:
         for g in study.model.vocabulary.listing()
     )
     return replace(result, listings=(*result.listings, *names))
+
+
+def _has_estimate(model: Model) -> bool:
+    """A sampler serves models that have no maximum likelihood fit, so that is no fault."""
+    try:
+        model.estimate()
+    except GoricError:
+        return False
+    return True
 
 
 def _text_alone(name: str, script: Script, request: Request) -> StudyResult[CheckedComparison]:

@@ -5,6 +5,7 @@ from pathlib import Path
 from pkgutil import resolve_name
 
 from goricdsl.cli import flags
+from goricdsl.errors import InputError
 
 # Each is the function of the same name in the module of the same name, in goricdsl.analyses
 ANALYSES = {
@@ -65,5 +66,11 @@ def run(
     from goricdsl.cli.output import Destination
 
     request = make_request(file, data, settings)
+    if request.save_draws and request.save_draws.resolve() in [
+        path.resolve() for path in (output, plot) if path
+    ]:
+        raise InputError(
+            f"the report would replace the draws in {request.save_draws}", hint="Give each its own file."
+        )
     destination = Destination.checked(format, output, plot, details, [file, *request.files()])
     destination.deliver(resolve_name(f"goricdsl.analyses.{name}:{name}")(request, **extra))

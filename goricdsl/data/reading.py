@@ -42,6 +42,9 @@ def read(source: object, options: ReadOptions = _PLAIN, *, name: str | None = No
 def read_bytes(content: bytes, options: ReadOptions, name: str) -> Frame:
     digest = hashlib.sha256(content).hexdigest()
     content = unpacked(content, name)
+    if content.startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02")):
+        hint = "For posterior draws, write `draws` in place of the data statement."
+        raise InputError(f"{name} is a NetCDF or HDF5 file, not a table", hint=hint)
     kind = format_of(content)
     if kind is None:
         large = read_large(content, name, options) if len(content) > LARGE else None

@@ -97,3 +97,8 @@ def test_init_breaks_long_hypotheses(tmp_path):
     text = starter(data, tmp_path)
     assert max(map(len, text.splitlines())) <= 100
     assert len(goricdsl.check(text, data).studies[0].comparisons[0].hypotheses[0].restrictions) == 11
+
+
+def test_check_accepts_a_model_that_only_a_sampler_fits():
+    (study,) = goricdsl.check(EXAMPLES / "posterior/model.hyp").studies
+    assert (study.backend, len(study.comparisons[0].relations)) == ("pymc", 3)

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 import goricdsl
-from tests.support import EXAMPLES, run
+from tests.support import EXAMPLES, ROOT, run
 
 
 @pytest.fixture
@@ -57,6 +57,8 @@ def test_an_output_file_is_replaced_only_by_a_complete_result(folder):
         (["model.hyp", "-o", "nowhere/out.txt"], "no folder"),
         (["model.hyp", "--format", "jason"], "Write `json`"),
         (["model.hyp", "--set", "seed"], "no value"),
+        (["model.hyp", "--backend", "pymc", "--save-draws", "a.nc", "-o", "a.nc"], "its own file"),
+        (["model.hyp", ROOT / "tests/backends/format_1.nc"], "write `draws`"),
         (["model.hyp", "--jobs", "0"], "1 or more"),
         (["model.hyp", "--by", "isle"], "island"),
         (["model.hyp", "--save-draws", "run.nc"], "--backend pymc"),
