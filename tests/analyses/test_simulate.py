@@ -201,6 +201,11 @@ def test_a_nonlinear_quantity_gets_its_exact_value():
     assert truth("H1: a * b > 0, a > 0\npopulation p: a = 0", tied) == approx({"a * b": 0, "a": 0}, abs=1e-9)
 
 
+def test_a_ratio_is_reached_from_estimates_at_its_pole():
+    found = truth("means group\nH1: a > b\npopulation p: a / b = 2", means([10, 10], [0.3, 0]))
+    assert found == approx({"a": 0.24, "b": 0.12}, abs=1e-6)  # the projection on the line a = 2b
+
+
 def test_a_ratio_is_reached_across_its_pole():
     found = truth("H1: a > b\npopulation p: a / b = 3", estimates(a=0.4, b=-0.1))
     assert found == approx({"a": 0.33, "b": 0.11}, abs=1e-6)  # the projection on the line a = 3b
@@ -210,6 +215,22 @@ def test_a_ratio_is_reached_across_its_pole():
 def test_a_table_takes_its_truth_on_any_scale(settings):
     text = ARMS + "H1: OR(ill, t) < 1\npopulation p: P(ill | t) = 0.01, P(ill | c) = 0.4"
     assert list(truth(text, TABLE, **settings).values()) == approx([(1 / 99) / (4 / 6)])
+
+
+@pytest.mark.parametrize("population", ["p[1, 1] = 0.6, p[1, 2] = 0.4", "p[1, 1] = 0.6, P(c) = 1"])
+def test_named_cells_may_leave_nothing_for_the_others(population):
+    found = truth(f"{ARMS}H1: p[1, 1] > p[1, 2]\npopulation p: {population}", TABLE, backend="ml")
+    assert list(found.values()) == approx([0.6, 0.4])
+
+
+def test_a_conditional_probability_leaves_its_margin_and_the_other_arm_alone():
+    text = ARMS + "H1: P(ill, t) < P(ill, c)\npopulation p: P(ill | t) = 0.01"
+    assert list(truth(text, TABLE, backend="ml").values()) == approx([0.01 / 2, 45 / 200], rel=1e-5)
+
+
+def test_an_odds_ratio_of_one_gives_the_table_of_independence():
+    text = ARMS + "H1: P(ill | t) < P(ill | c)\npopulation p: OR(ill, t) = 1"
+    assert list(truth(text, TABLE, backend="ml").values()) == approx([75 / 200] * 2, rel=1e-5)
 
 
 def test_an_empty_cell_leaves_no_log_odds_ratio():
