@@ -49,11 +49,28 @@ def _started(parallel: Parallel, calls: Iterable[object]) -> Iterator[Iterator[b
     """Yield the answers in order. Leaving early stops the workers."""
     with _deaf_to_interrupts():
         answers = parallel(calls)
+    with _deaf_to_dropped_tasks():
+        try:
+            yield answers
+        finally:
+            with warnings.catch_warnings(action="ignore"):  # that unfinished tasks are dropped
+                answers.close()
+
+
+@contextmanager
+def _deaf_to_dropped_tasks() -> Iterator[None]:
+    """Once joblib has killed its workers, its thread may look up a task that it has just dropped."""
+    report = threading.excepthook
+
+    def sift(failure: threading.ExceptHookArgs) -> None:
+        if not (failure.exc_type is KeyError and type(failure.thread).__module__.startswith("joblib.")):
+            report(failure)
+
+    threading.excepthook = sift
     try:
-        yield answers
+        yield
     finally:
-        with warnings.catch_warnings(action="ignore"):  # that unfinished tasks are dropped
-            answers.close()
+        threading.excepthook = report
 
 
 @contextmanager

@@ -54,6 +54,10 @@ def pid(_, task):
     return os.getpid()
 
 
+def sleep(_, task):
+    time.sleep(task)
+
+
 def in_steps(_, task):
     with progress.track("Steps", 8) as advance:
         for _ in range(8):

@@ -2,12 +2,14 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from contextlib import contextmanager
 
 import numpy as np
 import psutil
 import pytest
+from joblib.externals.loky.process_executor import _ExecutorManagerThread
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from goricdsl import FitError, InputError, progress
@@ -70,6 +72,21 @@ def test_the_first_failing_task_gives_its_own_error(workers, kind, error):
     with pytest.raises(error) as caught:
         workers.map(jobs.fail, kind, range(30), "")
     assert str(caught.value).endswith(":1:1: error: task 2 is wrong\n  H1: a > b\n  ^^^^^^^^^\n  Mend it.")
+
+
+def test_a_task_still_queued_when_another_fails_prints_no_traceback(monkeypatch):
+    stop, failures = _ExecutorManagerThread.flag_executor_shutting_down, []
+
+    def stop_with_a_task_queued(manager):
+        stop(manager)
+        if manager.executor_flags.kill_workers:
+            manager.work_ids_queue.put(-1)  # as happens by chance when a task is submitted at that moment
+
+    monkeypatch.setattr(_ExecutorManagerThread, "flag_executor_shutting_down", stop_with_a_task_queued)
+    monkeypatch.setattr(threading, "excepthook", failures.append)
+    with pytest.raises(ValueError, match="non-negative"):
+        Workers(2).map(jobs.sleep, None, [-1, 60], "")
+    assert failures == []
 
 
 def test_losing_a_process_loses_no_result(tmp_path):
