@@ -127,7 +127,7 @@ def references(analysis: Analysis[Any]) -> list[Reference]:
 
 
 def _of_study(command: str, study: StudyResult[Any]) -> Iterator[Reference]:
-    if study.model.endswith("with missing values"):
+    if any(fact.key == "incomplete_rows" and fact.value for fact in study.diagnostics):
         yield MISSING_DATA
     if command in ("evaluate", "combine", "simulate"):
         yield from CRITERIA.get(study.criterion or "", ())

@@ -123,6 +123,11 @@ def test_only_the_methods_that_were_used_are_cited():
     assert cited(samples.EVERY_COMMAND["check"]()) == set()
 
 
+def test_missing_data_are_not_cited_where_em_had_nothing_to_fill_in():
+    result = goricdsl.evaluate("model y ~ 1 with missing = em\nH1: Intercept > 0\n", {"y": [1, 2, 4, 3]})
+    assert "Kuiper & Hoijtink, 2011" not in cited(result)
+
+
 def test_missing_data_are_cited_where_em_was_used():
     y = samples.groups()["y"]
     data = {"y": y, "x": [None, *y[:-1]]}
