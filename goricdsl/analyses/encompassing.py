@@ -85,7 +85,7 @@ def _one_effect(contest: Contest, free: Sequence[Quantity], reason: str) -> _OfE
             continue
         pieces += contender.region.pieces
         if (effect := Effect.shared_by(pieces, space.point, space.metric)) is None:
-            message = f"`bayes` has no prior for hypotheses on several quantities where {reason}"
+            message = f"`bayes` has no prior for hypotheses on several quantities, as {reason}"
             raise InputError(message, contender.hypothesis.span, _WHAT_APPLIES)
     if effect is None:
         message = "these hypotheses restrict nothing that varies, so `bayes` has no effect to weigh"

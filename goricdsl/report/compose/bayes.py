@@ -15,6 +15,7 @@ from goricdsl.report.compose.study import pooled_messages, study_report
 from goricdsl.report.compose.support import conclusion, ratios
 from goricdsl.report.document import Bar, Block, Cell, Heading, Number, Pairs, Paragraph, Table
 from goricdsl.report.figures import decimals_for, measured, share, times
+from goricdsl.report.sentences.phrases import RIVALS, called
 from goricdsl.results import Analysis, StudyResult
 
 _MOST_COLUMNS = 4
@@ -52,7 +53,7 @@ def _comparison(comparison: BayesComparison) -> Iterator[Block]:
 
 
 def _written(rows: Rows) -> Iterator[Block]:
-    if written := [(h.name, h.text) for h in rows if h.name not in ("complement", "unconstrained")]:
+    if written := [(h.name, h.text) for h in rows if h.name not in RIVALS]:
         yield Pairs("Hypotheses", tuple(written))
 
 
@@ -96,7 +97,11 @@ def _by_vagueness(rows: Rows, checks: Sequence[Sensitivity]) -> Table:
 
 
 def _stability(best: str, checks: Sequence[Sensitivity]) -> str:
-    others = [f"{check.best} wins at vagueness {check.vagueness:g}" for check in checks if check.best != best]
+    others = [
+        f"{called(check.best)} wins at vagueness {check.vagueness:g}"
+        for check in checks
+        if check.best != best
+    ]
     if others:
         return f", but the winner depends on the prior: {listed(others)}."
     return ", and it wins at every vagueness shown."

@@ -7,6 +7,7 @@ from goricdsl.errors import listed
 from goricdsl.report.compose.study import account, warnings
 from goricdsl.report.document import Bar, Block, Cell, Heading, Number, Pairs, Paragraph, Table
 from goricdsl.report.figures import decimals_for, fixed, measured, share
+from goricdsl.report.sentences.phrases import RIVALS, called
 from goricdsl.simulation_results import (
     QUANTILES,
     TARGET_POWER,
@@ -16,7 +17,6 @@ from goricdsl.simulation_results import (
     Simulation,
 )
 
-_RIVALS = {"complement": "the complement", "unconstrained": "the unconstrained"}
 _VISIBLE = 0.005  # the least share worth a remark
 
 
@@ -40,7 +40,7 @@ def _comparison(
 ) -> Iterator[Block]:
     own = {entry.population: entry.comparisons[position] for entry in entries if not entry.resized}
     hypotheses = entries[0].comparisons[position].hypotheses
-    yield Pairs("Hypotheses", tuple((h.name, h.text) for h in hypotheses if h.name not in _RIVALS))
+    yield Pairs("Hypotheses", tuple((h.name, h.text) for h in hypotheses if h.name not in RIVALS))
     yield Pairs("Populations", tuple((name, comparison.truth) for name, comparison in own.items()))
     yield _values(own)
     for name, comparison in own.items():
@@ -93,14 +93,10 @@ def _benchmark(population: str, comparison: SimulatedComparison) -> str:
     best, leader = comparison[comparison.best], max(comparison.hypotheses, key=lambda h: h.observed_weight)
     level = f", and equals that of {_percent(leader.at_observed)}" if leader.at_observed >= _VISIBLE else ""
     return (
-        f"In population {population}, {_called(best.name)} wins {_percent(best.selected)} of the time. "
-        f"The observed weight of {_called(leader.name)}, {share(leader.observed_weight).text}, "
+        f"In population {population}, {called(best.name)} wins {_percent(best.selected)} of the time. "
+        f"The observed weight of {called(leader.name)}, {share(leader.observed_weight).text}, "
         f"exceeds that of {_percent(leader.percentile)} of the replications{level}."
     )
-
-
-def _called(name: str) -> str:
-    return _RIVALS.get(name, name)
 
 
 def _power(curves: Sequence[PowerCurve]) -> Table:
@@ -134,11 +130,11 @@ def _needed(curves: Sequence[PowerCurve]) -> str:
         return f"None of {listed([curve.hypothesis for curve in curves], 'or')} holds in this population."
     if aim.smallest_n is None:
         return (
-            f"At no listed size does {_called(aim.hypothesis)} win {target} of the time. "
+            f"At no listed size does {called(aim.hypothesis)} win {target} of the time. "
             f"At N = {aim.sizes[-1]:,} it wins {_percent(aim.selected[-1])}."
         )
     text = (
-        f"The smallest listed size at which {_called(aim.hypothesis)} wins {target} of the time "
+        f"The smallest listed size at which {called(aim.hypothesis)} wins {target} of the time "
         f"is N = {aim.smallest_n:,}."
     )
     reached = aim.sizes.index(aim.smallest_n) + 1

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from goricdsl.errors import listed
+from goricdsl.errors import in_prose, listed
 from goricdsl.inference_results import TestedComparison, TestedHypothesis
 from goricdsl.report.compose.study import study_report
 from goricdsl.report.document import Block, Cell, Number, Pairs, Paragraph, Table
@@ -76,7 +76,7 @@ def _footnotes(comparison: TestedComparison) -> Iterator[str]:
         yield f"The error variance has {comparison.df:,} degrees of freedom."
         if any(h.shape == "equalities" for h in hypotheses):
             yield "q × F is the classical F times the number of independent equalities."
-    if ranges := [h.name for h in hypotheses if h.shape == "range" and h.c_p is not None]:
+    if ranges := [in_prose(h.name) for h in hypotheses if h.shape == "range" and h.c_p is not None]:
         yield f"A and B do not apply to {listed(ranges)}, whose restrictions cannot all bind at once."
     if error := max(max(h.a_p_se or 0, h.b_p_se or 0) for h in hypotheses):
         yield f"* Simulated, with a standard error of at most {error:.1g}."
@@ -84,18 +84,18 @@ def _footnotes(comparison: TestedComparison) -> Iterator[str]:
 
 def verdict(h: TestedHypothesis, alpha: float) -> str:
     """Say what the tests of one hypothesis allow the reader to conclude."""
+    name, level = in_prose(h.name), f"at the {alpha:.0%} level"
     if h.b_p is None and h.c_p is None:
-        return _NO_TEST[h.shape].format(h.name)
-    level = f"at the {alpha:.0%} level"
+        return _NO_TEST[h.shape].format(name)
     if h.c_p is not None and h.c_p <= alpha:
-        return f"{h.name} is shown to hold {level}: C rejects, so each of its inequalities is significant."
+        return f"{name} is shown to hold {level}: C rejects, so each of its inequalities is significant."
     if h.b_p is None:
-        return f"{h.name} is not shown to hold {level}: C does not reject. That does not show it to be false."
+        return f"{name} is not shown to hold {level}: C does not reject. That does not show it to be false."
     if h.b_p <= alpha:
-        return f"{h.name} is rejected {level}: B finds that the data contradict it."
+        return f"{name} is rejected {level}: B finds that the data contradict it."
     if h.a_p is None:
-        return f"{h.name} is not rejected {level}. That does not show its equalities to be true."
+        return f"{name} is not rejected {level}. That does not show its equalities to be true."
     if h.a_p > alpha:
-        return f"{h.name} is undecided {level}: the data neither point its way (A) nor contradict it (B)."
+        return f"{name} is undecided {level}: the data neither point its way (A) nor contradict it (B)."
     strict = "" if h.c_p is None else " Not every inequality is significant on its own (C)."
-    return f"{h.name} is supported {level}: the data point its way (A), and do not contradict it (B).{strict}"
+    return f"{name} is supported {level}: the data point its way (A), and do not contradict it (B).{strict}"

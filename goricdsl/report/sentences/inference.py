@@ -16,7 +16,7 @@ from goricdsl.report import references
 from goricdsl.report.compose.support import conclusion
 from goricdsl.report.figures import fixed
 from goricdsl.report.sentences import phrases
-from goricdsl.report.sentences.phrases import SOFTWARE, cited, p_value, paragraph
+from goricdsl.report.sentences.phrases import SOFTWARE, called, cited, p_value, paragraph
 from goricdsl.results import Analysis, Comparison, StudyResult
 
 _MOST_PAIRS = 4
@@ -67,7 +67,9 @@ def describe_bayes(analysis: Analysis[BayesComparison]) -> Iterator[str]:
                 f", and combined the studies by Bayesian updating ({references.BAYESIAN_UPDATING.short})"
             )
         upsets = [
-            f"{s.best} at vagueness {s.vagueness:g}" for s in outcome.sensitivity if s.best != outcome.best
+            f"{called(s.best)} at vagueness {s.vagueness:g}"
+            for s in outcome.sensitivity
+            if s.best != outcome.best
         ]
         yield paragraph(
             f"{method}, using {SOFTWARE}.",

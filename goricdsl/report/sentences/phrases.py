@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from goricdsl.errors import listed
+from goricdsl.errors import in_prose, listed
 from goricdsl.report.figures import p_figure, share
 from goricdsl.report.references import CRITERIA, Reference
 from goricdsl.results import StudyResult
@@ -16,7 +16,7 @@ _CRITERIA = {
     "gorica": "GORICA",
     "goricac": "small-sample GORICA",
 }
-_RIVALS = {"complement": "its complement", "unconstrained": "the unconstrained hypothesis"}
+RIVALS = {"complement": "its complement", "unconstrained": "the unconstrained hypothesis"}
 _MOST_HYPOTHESES = 5
 
 Studies = Sequence[StudyResult[Any]]
@@ -28,7 +28,8 @@ def paragraph(*sentences: str) -> str:
 
 
 def called(name: str) -> str:
-    return "the complement" if name == "complement" else _RIVALS.get(name, name)
+    """Return a name for a sentence that has no hypothesis before it, to which "its" could refer."""
+    return "the complement" if name == "complement" else RIVALS.get(name) or in_prose(name)
 
 
 def stated(hypothesis: Any) -> str:
@@ -37,9 +38,9 @@ def stated(hypothesis: Any) -> str:
 
 def contest(hypotheses: Sequence[Any]) -> str:
     """Return, say, "H1 (a > b) against its complement"."""
-    own = [stated(h) for h in hypotheses if h.name not in _RIVALS]
+    own = [stated(h) for h in hypotheses if h.name not in RIVALS]
     field = listed(own) if len(own) <= _MOST_HYPOTHESES else f"{len(own):,} hypotheses"
-    rivals = [_RIVALS[h.name] for h in hypotheses if h.name in _RIVALS]
+    rivals = [RIVALS[h.name] for h in hypotheses if h.name in RIVALS]
     if not own or not rivals:
         return field or listed(rivals)
     return f"{field} against {'each other and ' * (len(own) > 1)}{listed(rivals)}"
