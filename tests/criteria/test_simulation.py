@@ -51,10 +51,12 @@ def test_each_replication_gets_the_criterion_of_its_own_statistics(outcomes, cor
         Region(order.reversals(), (), complement_of=0),
         Region.of(polyhedron(np.eye(3)[:2], [0.5, 0], equalities=1)),
         Region.of(polyhedron(diamond, np.zeros(4))),
+        Region.of(polyhedron(np.eye(3), [0, 1, 0], equalities=3)),
+        Region.of(polyhedron(-np.eye(3), np.full(3, 9.0))),  # far off, so the fit is often at its vertex
         Region(sides, sides),
         Region.of(Polyhedron.whole(4)),
     ]
-    truth, priors = np.array([1.0, 0, -1, 2]), np.arange(1.0, 7)
+    truth, priors = np.array([1.0, 0, -1, 2]), np.arange(1.0, 9)
     data = NormalLikelihood(truth, loadings, sigma * 6, 10)
     experiment = Experiment(
         regions, priors, data, score(regions, data, PenaltyRule.of(data, "false"), 1, 1), 1, 1
