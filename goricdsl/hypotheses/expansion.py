@@ -83,6 +83,7 @@ class Expander:
                     self._clause(part, body)
                 self._warn_of_bare_names(parts)
             case syntax.For(inner, variable, domain):
+                limits.RESTRICTIONS.check(_fewest_rounds(node), node.span)
                 for value in self._domain(domain):
                     self._clause(substitute(inner, {variable.text: value}), body)
             case syntax.Chain():
@@ -197,6 +198,13 @@ def one_line(text: str, line_end: str = " ") -> str:
     """Return .hyp text without its comments and line ends."""
     joined = _QUOTE_OR_GAP.sub(lambda match: match[1] or (line_end if "\n" in match[0] else " "), text)
     return joined.replace("{; ", "{ ").replace("; }", " }")
+
+
+def _fewest_rounds(node: Expression) -> int:
+    """Return how often nested loops run at least, so that too many are refused without running them."""
+    if not isinstance(node, syntax.For):
+        return 1
+    return (len(node.domain.items) if isinstance(node.domain, syntax.Set) else 1) * _fewest_rounds(node.body)
 
 
 def _holds(numbers: Restriction) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -17,6 +18,7 @@ from goricdsl.models.regression.variables import Category, Covariate, Variable
 from goricdsl_grammar import spell, syntax
 
 Part = tuple[Variable, int | None]  # a covariate, or one level of a factor
+_WIDE = 200  # columns; below that, threads cost a block more than they save
 _BLOCK_CELLS = 200_000  # a block of rows that stays in the processor's cache
 
 
@@ -118,7 +120,8 @@ class Design:
         extra = np.empty((self.rows, 0)) if outcomes is None else outcomes
         triangle = np.zeros((self.width + extra.shape[1],) * 2)
         blocks = self.row_blocks()
-        with progress.track("Fitting", len(blocks)) as advance:
+        is_tall = len(blocks) > 1 and self.width < _WIDE
+        with progress.track("Fitting", len(blocks)) as advance, _one_thread() if is_tall else nullcontext():
             for rows in blocks:
                 block = np.vstack([self.matrix(rows).T, extra[rows].T])
                 if weights is not None:
@@ -126,6 +129,12 @@ class Design:
                 triangle = triangle_of(np.hstack([triangle.T, block]).T)
                 advance(1)
         return triangle
+
+
+def _one_thread() -> AbstractContextManager[None]:
+    from goricdsl.parallel.threads import limited
+
+    return limited()
 
 
 def part_name(part: Part) -> str:
