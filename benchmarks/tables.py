@@ -18,7 +18,7 @@ from harness import peak_megabytes, report, seconds
 
 import goricdsl
 from goricdsl.analyses.study import prepare_studies
-from goricdsl.api import make_request
+from goricdsl.api.arguments import make_request
 from goricdsl.plugins import load_backend
 
 GAZE = Path(__file__).parent.parent / "examples" / "gaze"

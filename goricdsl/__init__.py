@@ -10,9 +10,9 @@ from goricdsl.version import __version__
 
 if TYPE_CHECKING:
     from goricdsl.api import bayes, check, combine, evaluate, explore, simulate, test
+    from goricdsl.api.result import Result
     from goricdsl.errors import FitError, GoricError, InputError
     from goricdsl.models.estimates import Estimates
-    from goricdsl.result import Result
 
 __all__ = [
     "Estimates",
@@ -35,7 +35,7 @@ _HOMES = {
     "FitError": "errors",
     "GoricError": "errors",
     "InputError": "errors",
-    "Result": "result",
+    "Result": "api.result",
 }
 
 

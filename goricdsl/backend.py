@@ -18,7 +18,7 @@ from goricdsl.criteria.normal import NormalLikelihood
 from goricdsl.errors import FitError, InputError
 from goricdsl.facts import Diagnostics, Fact
 from goricdsl.models.base import Estimate, Focus, Model, Resampler
-from goricdsl.models.least_squares import NormalModel
+from goricdsl.models.regression.least_squares import NormalModel
 from goricdsl.parallel import Workers
 from goricdsl.quantities import Quantity, jacobian_of, values_of
 from goricdsl.randomness import stream

@@ -1,4 +1,4 @@
-"""Programs written against a release keep working: names and arguments may be added here, and never removed."""
+"""Programs written against a release keep working: names and arguments may be added, never removed."""
 
 import inspect
 
@@ -18,12 +18,24 @@ SIGNATURES = {
     "Estimates": ["values", "covariance", "n"],
 }
 OTHERS = {"FitError", "GoricError", "InputError", "Result", "__version__"}
+BACKEND = """
+    Backend BoolArray Diagnostics DrawsModel Estimate Fact Fit FitError FitOptions FloatArray Focus
+    GaussianLikelihood IncompleteLikelihood InputError IntArray Likelihood LinearDescription Model
+    NormalLikelihood NormalModel Placement Prior Quantity RandomEffects Resampler RowsDescription
+    SemDescription Settings TableDescription Workers describe doubts_about jacobian_of progress
+    save_draws stream values_of
+"""
 RESULT = {"analysis", "plot", "power", "render", "studies", "synthesis", "to_dict", "to_frame"}
 
 
 def test_the_package_exports_these_names():
     assert set(goricdsl.__all__) == {*SIGNATURES, *OTHERS}
     assert all(getattr(goricdsl, name) for name in goricdsl.__all__)
+
+
+def test_the_backend_interface_exports_these_names():
+    assert set(goricdsl.backend.__all__) == set(BACKEND.split())
+    assert all(getattr(goricdsl.backend, name) for name in goricdsl.backend.__all__)
 
 
 @pytest.mark.parametrize("name", SIGNATURES)

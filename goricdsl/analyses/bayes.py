@@ -23,14 +23,14 @@ from goricdsl.errors import InputError
 from goricdsl.facts import Diagnostics
 from goricdsl.hypotheses.regions import Contender, Contest
 from goricdsl.inference.factors import Beliefs, Event, Factor
-from goricdsl.inference_results import (
+from goricdsl.results import Analysis, StudyResult
+from goricdsl.results.inference import (
     BayesComparison,
     BayesHypothesis,
     BayesSynthesis,
     Sensitivity,
     UpdatedHypothesis,
 )
-from goricdsl.results import Analysis, StudyResult
 from goricdsl.settings import Settings
 
 _VAGUENESS = (1.0, 2.0, 4.0)  # the sensitivity checks of Kuiper, Buskens, Raub and Hoijtink (2013)

@@ -6,7 +6,6 @@ from itertools import combinations, islice, product
 
 from goricdsl.analyses.request import Request
 from goricdsl.analyses.study import Study, for_each_study, prepare_studies
-from goricdsl.check_results import CheckedComparison, Expansion, Relation
 from goricdsl.cones import simplify
 from goricdsl.data import read_options
 from goricdsl.errors import FitError, GoricError
@@ -19,6 +18,7 @@ from goricdsl.models.base import Model
 from goricdsl.models.unseen import UnseenVocabulary
 from goricdsl.plugins import load_backend
 from goricdsl.results import Analysis, StudyResult
+from goricdsl.results.check import CheckedComparison, Expansion, Relation
 from goricdsl.script import Script
 from goricdsl.settings import read_settings
 

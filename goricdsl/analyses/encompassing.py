@@ -12,8 +12,8 @@ from goricdsl.hypotheses.regions import Contest
 from goricdsl.inference.effect import Effect
 from goricdsl.inference.factors import Beliefs
 from goricdsl.inference.groups import FEWEST_DF, GroupPosterior, GroupPrior, Groups
-from goricdsl.inference_results import EncompassingPrior
 from goricdsl.quantities import Quantity
+from goricdsl.results.inference import EncompassingPrior
 
 _WHAT_APPLIES = (
     "`bayes` takes any linear hypotheses on the group means of one normal outcome (`model y ~ group` or "

@@ -19,9 +19,9 @@ from goricdsl.inference import pairs
 from goricdsl.inference.groups import FEWEST_DF, Groups
 from goricdsl.inference.order_tests import ALPHA
 from goricdsl.inference.partitions import Partitions
-from goricdsl.inference_results import Exploration, GroupPair, Partition
 from goricdsl.parallel import Workers
 from goricdsl.results import Analysis, QuantityResult, StudyResult
+from goricdsl.results.inference import Exploration, GroupPair, Partition
 
 MOST_GROUPS = 16
 _FEWEST_FOR_RIC = 22  # at which its price of a parameter, log((N + 2) / 24), is 0

@@ -14,10 +14,10 @@ from goricdsl.criteria.space import Space
 from goricdsl.facts import Diagnostics
 from goricdsl.hypotheses.regions import Contender
 from goricdsl.inference.order_tests import ALPHA, ConeTests, Outcome, all_hold_test, cone_tests
-from goricdsl.inference_results import TestedComparison, TestedHypothesis
-from goricdsl.models.least_squares import NormalModel
+from goricdsl.models.regression.least_squares import NormalModel
 from goricdsl.randomness import stream
 from goricdsl.results import Analysis, StudyResult
+from goricdsl.results.inference import TestedComparison, TestedHypothesis
 from goricdsl.settings import Settings
 
 

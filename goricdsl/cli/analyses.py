@@ -62,7 +62,7 @@ def run(
     **extra: object,
 ) -> None:
     """Run an analysis, passing it `extra`, and deliver its result."""
-    from goricdsl.api import make_request
+    from goricdsl.api.arguments import make_request
     from goricdsl.cli.output import Destination
 
     request = make_request(file, data, settings)

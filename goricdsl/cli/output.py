@@ -9,7 +9,8 @@ from typing import Any
 from goricdsl.errors import InputError
 from goricdsl.files import check_destination, write_text
 from goricdsl.report import formats, plots
-from goricdsl.report.document import Document, Paragraph
+from goricdsl.report.compose.study import pooled_messages
+from goricdsl.report.document import Document
 from goricdsl.report.render.text import harmless
 from goricdsl.results import Analysis
 
@@ -88,10 +89,9 @@ def show(document: Document) -> None:
 
 def _repeat_warnings(analysis: Analysis[Any]) -> None:
     """Whoever sends a table straight to a manuscript must still see the warnings."""
-    if any(study.warnings for study in analysis.studies):
-        for block in formats.compose(analysis):
-            if isinstance(block, Paragraph) and block.role == "warning":
-                _tell(f"warning: {block.text}")
+    for message in pooled_messages(analysis.studies):
+        if message.role == "warning":
+            _tell(f"warning: {message.text}")
 
 
 def _tell(message: str) -> None:

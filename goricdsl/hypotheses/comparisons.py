@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from goricdsl.errors import InputError, in_prose, listed, suggestion
+from goricdsl.errors import InputError, in_prose, suggestion
 from goricdsl.facts import Diagnostics
 from goricdsl.hypotheses.absolute import open_convex, sign_dependent
 from goricdsl.hypotheses.expansion import Expander, Hypothesis
@@ -11,13 +11,13 @@ from goricdsl.hypotheses.forms import Restriction
 from goricdsl.hypotheses.matrices import holds_by_construction
 from goricdsl.hypotheses.ratios import rescale
 from goricdsl.hypotheses.substitution import walk
+from goricdsl.hypotheses.units import unlike_slopes
 from goricdsl.quantities import Quantity
 from goricdsl.script import Script
 from goricdsl.settings import Settings
 from goricdsl_grammar import limits, syntax
 
 COMPLEMENT, UNCONSTRAINED, NONE = RIVALS = ("complement", "unconstrained", "none")
-_SIMILAR_SCALES = 1.25  # a ratio of standard deviations up to which slopes are comparable
 
 _Group = tuple[tuple[Hypothesis, ...], str | None]  # the hypotheses that meet, and their rival
 
@@ -125,20 +125,8 @@ def _reviewed(hypothesis: Hypothesis, warnings: dict[str, None]) -> Hypothesis:
         if holds_by_construction(restriction):
             warnings[f"{restriction.span}: `{restriction}` always holds, and is dropped as redundant."] = None
             continue
-        warnings.update(dict.fromkeys(_unlike_slopes(restriction)))
         kept += [part for part in open_convex(restriction) if not holds_by_construction(part)]
         limits.RESTRICTIONS.check(len(kept), restriction.span)
     sign_dependent(kept)
+    warnings.update(dict.fromkeys(unlike_slopes(kept)))
     return replace(hypothesis, restrictions=tuple(kept))
-
-
-def _unlike_slopes(restriction: Restriction) -> Iterator[str]:
-    slopes = {q.unit.predictor: q.unit.sd for q in restriction.form.quantities() if q.unit is not None}
-    units = list(slopes.values())
-    if len(units) > 1 and max(units) > _SIMILAR_SCALES * min(units):
-        sizes = listed([f"{sd:.3g}" for sd in units], most=4)
-        yield (
-            f"{restriction.span}: the slopes of {listed(list(slopes), most=4)} are compared, "
-            f"but these predictors are on different scales (SD {sizes}). "
-            "Unless they share a unit, add `with standardize = true`."
-        )

@@ -17,10 +17,10 @@ from goricdsl.models.fitting.batches import Designs
 from goricdsl.models.fitting.negative_binomial import largest_theta, solve_with_theta
 from goricdsl.models.regression.design import Design
 from goricdsl.models.regression.model import Regression, RegressionModel
-from goricdsl.models.resampling import RegressionResampler
-from goricdsl.models.response import Response, read_response
-from goricdsl.models.robust import read_robust, widened
-from goricdsl.models.separation import failure
+from goricdsl.models.regression.resampling import RegressionResampler
+from goricdsl.models.regression.response import Response, read_response
+from goricdsl.models.regression.robust import read_robust, widened
+from goricdsl.models.regression.separation import failure
 from goricdsl.quantities import Quantity
 from goricdsl.settings import Settings
 from goricdsl_grammar import Span

@@ -7,12 +7,12 @@ import numpy as np
 
 from goricdsl.arrays import FloatArray
 from goricdsl.models.base import Estimate, Focus, Resampler
-from goricdsl.models.least_squares import LeastSquares, NormalModel
+from goricdsl.models.regression.least_squares import LeastSquares, NormalModel
 from goricdsl.models.regression.model import Regression, numeric_outcomes
 from goricdsl.models.regression.rank import Rank
-from goricdsl.models.resampling import LinearResampler
-from goricdsl.models.robust import read_robust
-from goricdsl.models.variances import (
+from goricdsl.models.regression.resampling import LinearResampler
+from goricdsl.models.regression.robust import read_robust
+from goricdsl.models.regression.variances import (
     ESTIMATED_RATIOS,
     group_sums,
     unequal_variances,

@@ -7,11 +7,11 @@ import numpy as np
 from goricdsl.arrays import FloatArray, IntArray
 from goricdsl.data import Column, Frame
 from goricdsl.errors import InputError
-from goricdsl.models.least_squares import LeastSquares, NormalModel
 from goricdsl.models.regression.design import Design
 from goricdsl.models.regression.formula import read_formula
+from goricdsl.models.regression.least_squares import LeastSquares, NormalModel
 from goricdsl.models.regression.variables import Category, make_category
-from goricdsl.models.variances import (
+from goricdsl.models.regression.variances import (
     ESTIMATED_RATIOS,
     group_sums,
     unequal_variances,

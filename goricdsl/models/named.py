@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from goricdsl.errors import InputError, listed, quoted
 from goricdsl.functions import Linear
-from goricdsl.models.regression.coefficients import Names
+from goricdsl.models.lookup import Names
 from goricdsl.quantities import NameGroup, Quantity, Vocabulary
 from goricdsl_grammar import literal, spell, syntax, unparse
 

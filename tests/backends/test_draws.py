@@ -10,7 +10,7 @@ import xarray
 from numpy.testing import assert_allclose
 
 from goricdsl.analyses.study import prepare_studies
-from goricdsl.api import make_request
+from goricdsl.api.arguments import make_request
 from goricdsl.backend import save_draws, values_of
 from tests.support import message, quantities, study
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from goricdsl.analyses.study import prepare_studies
-from goricdsl.api import make_request
+from goricdsl.api.arguments import make_request
 from goricdsl.backend import describe
 from goricdsl_backends.pymc.blocks import Factor, correlations
 from goricdsl_backends.pymc.chains import posterior_of

@@ -10,7 +10,7 @@ from goricdsl.analyses.simulate.populations import read_populations
 from goricdsl.analyses.simulate.replicating import simulate_study
 from goricdsl.analyses.simulate.sizes import Sizes, read_replications, read_sizes, require_resizable
 from goricdsl.analyses.study import for_each_study, prepare_studies
-from goricdsl.simulation_results import TARGET_POWER, PowerCurve, SimulatedPopulation, Simulation
+from goricdsl.results.simulation import TARGET_POWER, PowerCurve, SimulatedPopulation, Simulation
 
 
 def simulate(request: Request, replications: int = 1_000, n: Sizes = None) -> Simulation:

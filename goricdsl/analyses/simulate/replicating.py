@@ -20,7 +20,7 @@ from goricdsl.criteria.simulation import Experiment
 from goricdsl.facts import Diagnostics, Fact
 from goricdsl.hypotheses.regions import Contest
 from goricdsl.randomness import stream
-from goricdsl.simulation_results import SimulatedComparison, SimulatedPopulation
+from goricdsl.results.simulation import SimulatedComparison, SimulatedPopulation
 
 _MOST_HELD = 2**24  # numbers of all replications that are in memory at once, if more than one size's
 

@@ -14,7 +14,7 @@ from goricdsl.errors import listed
 from goricdsl.facts import Diagnostics
 from goricdsl.hypotheses.regions import Contest
 from goricdsl.results import QuantityResult
-from goricdsl.simulation_results import BINS, QUANTILES, SimulatedComparison, SimulatedHypothesis
+from goricdsl.results.simulation import BINS, QUANTILES, SimulatedComparison, SimulatedHypothesis
 
 _INSIDE = 1e-12  # a squared distance, in standard errors, that is rounding alone
 

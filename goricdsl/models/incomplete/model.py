@@ -11,12 +11,12 @@ from goricdsl.errors import counted, listed
 from goricdsl.facts import Diagnostics, Fact, Listing
 from goricdsl.models.incomplete.moments import Moments
 from goricdsl.models.incomplete.rows import auxiliary_design, informative_rows, refuse_unobserved
-from goricdsl.models.least_squares import LeastSquares, NormalModel
 from goricdsl.models.regression.formula import Formula
+from goricdsl.models.regression.least_squares import LeastSquares, NormalModel
 from goricdsl.models.regression.model import Regression, numeric_outcomes
 from goricdsl.models.regression.rank import Rank
 from goricdsl.models.regression.variables import Covariate
-from goricdsl.models.variances import group_sums, unequal_variances
+from goricdsl.models.regression.variances import group_sums, unequal_variances
 from goricdsl.options import Options
 from goricdsl_grammar import syntax
 

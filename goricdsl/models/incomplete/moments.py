@@ -9,7 +9,7 @@ from goricdsl.arrays import FloatArray
 from goricdsl.criteria.incomplete import Observed
 from goricdsl.criteria.patterns import Patterns
 from goricdsl.models.incomplete.em import estimate_moments, singular
-from goricdsl.models.least_squares import LeastSquares
+from goricdsl.models.regression.least_squares import LeastSquares
 from goricdsl.models.regression.rank import Rank
 
 

@@ -9,7 +9,7 @@ from goricdsl.errors import InputError, counted, listed, quoted
 from goricdsl.models.mixed.identification import absorbed, confounded, is_collinear, settles
 from goricdsl.models.mixed.problem import Effects, Problem, constant_within
 from goricdsl.models.mixed.terms import Term
-from goricdsl.models.response import Response
+from goricdsl.models.regression.response import Response
 
 _FEW_GROUPS = 10
 _HUGE_SD = 5.0  # on a binomial link's scale, where it puts most groups' chances next to 0 or 1

@@ -20,8 +20,8 @@ from goricdsl.models.mixed.search import NoMinimumError
 from goricdsl.models.mixed.terms import read_terms
 from goricdsl.models.mixed.vocabulary import RESIDUAL, MixedVocabulary
 from goricdsl.models.regression.model import Regression, RegressionModel
-from goricdsl.models.response import read_response
-from goricdsl.models.separation import failure
+from goricdsl.models.regression.response import read_response
+from goricdsl.models.regression.separation import failure
 from goricdsl.quantities import Quantity
 from goricdsl.settings import Settings
 

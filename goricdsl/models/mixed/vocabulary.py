@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 from goricdsl.errors import InputError, listed, quoted, suggestion
 from goricdsl.functions import Linear
+from goricdsl.models.lookup import Names
 from goricdsl.models.mixed.terms import Term
-from goricdsl.models.regression.coefficients import Coefficients, Names, written
+from goricdsl.models.regression.coefficients import Coefficients, written
 from goricdsl.models.regression.design import Design
 from goricdsl.models.regression.vocabulary import RegressionVocabulary
 from goricdsl.quantities import NameGroup, Quantity

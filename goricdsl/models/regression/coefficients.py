@@ -1,32 +1,15 @@
 """Finding a coefficient, or a variable, under any of the names that people give it."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
-from typing import Generic, TypeVar
+from collections import Counter
+from collections.abc import Sequence
 
 from goricdsl.errors import InputError, listed, quoted
+from goricdsl.models.lookup import Names
 from goricdsl.models.regression.design import Design, Part, part_name
 from goricdsl.models.regression.variables import Category, Covariate
 from goricdsl_grammar import spell_level, syntax, unparse
 
-Meaning = TypeVar("Meaning")
 _INTERCEPT = ("Intercept", "(Intercept)", ".Intercept.")  # ours, R's and restriktor's
-
-
-class Names(Generic[Meaning]):
-    """Matches a name exactly, or else ignoring case and outer spaces."""
-
-    def __init__(self, entries: Iterable[tuple[str, Meaning]]) -> None:
-        self._exact: dict[str, dict[Meaning, None]] = defaultdict(dict)
-        self._loose: dict[str, dict[Meaning, None]] = defaultdict(dict)
-        for name, meaning in entries:
-            self._exact[name][meaning] = self._loose[name.strip().casefold()][meaning] = None
-
-    def exact(self, name: str) -> list[Meaning]:
-        return list(self._exact.get(name, ()))
-
-    def find(self, name: str) -> list[Meaning]:
-        return self.exact(name) or list(self._loose.get(name.strip().casefold(), ()))
 
 
 def written(node: syntax.Expression) -> str:

@@ -6,7 +6,8 @@ import numpy as np
 
 from goricdsl.data import Column
 from goricdsl.errors import InputError, listed, quoted, suggestion
-from goricdsl.models.regression.coefficients import Names, written
+from goricdsl.models.lookup import Names
+from goricdsl.models.regression.coefficients import written
 from goricdsl.models.regression.design import Design
 from goricdsl.models.regression.margins import Point
 from goricdsl.models.regression.variables import Category

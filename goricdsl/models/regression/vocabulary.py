@@ -7,7 +7,8 @@ import numpy as np
 
 from goricdsl.errors import InputError, closest, listed, quoted
 from goricdsl.functions import Function, Linear
-from goricdsl.models.regression.coefficients import Coefficients, Names, covariate_names, written
+from goricdsl.models.lookup import Names
+from goricdsl.models.regression.coefficients import Coefficients, covariate_names, written
 from goricdsl.models.regression.design import Design
 from goricdsl.models.regression.margins import Point, margin
 from goricdsl.models.regression.points import PointReader, mean_spelling

@@ -7,7 +7,7 @@ import numpy as np
 from goricdsl.data import Column, Frame
 from goricdsl.errors import InputError, listed
 from goricdsl.facts import Diagnostics
-from goricdsl.models.regression.coefficients import Names
+from goricdsl.models.lookup import Names
 from goricdsl.models.sem.model import SemModel
 from goricdsl.models.sem.pitfalls import pitfalls
 from goricdsl.models.sem.relations import latent_names, read_relations, variable_names

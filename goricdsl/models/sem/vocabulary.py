@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from goricdsl.data.levels import no_level
 from goricdsl.errors import InputError, listed, quoted, suggestion
 from goricdsl.functions import Function
-from goricdsl.models.regression.coefficients import Names
+from goricdsl.models.lookup import Names
 from goricdsl.models.sem.relations import ONE, Relation
 from goricdsl.models.sem.sample import Groups
 from goricdsl.models.sem.table import ParameterTable

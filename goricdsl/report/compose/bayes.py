@@ -4,19 +4,19 @@ import math
 from collections.abc import Iterator, Sequence
 
 from goricdsl.errors import listed
-from goricdsl.inference_results import (
-    BayesComparison,
-    BayesHypothesis,
-    BayesSynthesis,
-    Sensitivity,
-    UpdatedHypothesis,
-)
 from goricdsl.report.compose.study import pooled_messages, study_report
 from goricdsl.report.compose.support import conclusion, ratios
 from goricdsl.report.document import Bar, Block, Cell, Heading, Number, Pairs, Paragraph, Table
 from goricdsl.report.figures import decimals_for, measured, share, times
 from goricdsl.report.sentences.phrases import RIVALS, called
 from goricdsl.results import Analysis, StudyResult
+from goricdsl.results.inference import (
+    BayesComparison,
+    BayesHypothesis,
+    BayesSynthesis,
+    Sensitivity,
+    UpdatedHypothesis,
+)
 
 _MOST_COLUMNS = 4
 _MEANING = (

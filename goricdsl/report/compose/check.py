@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from goricdsl.check_results import CheckedComparison
 from goricdsl.report.compose.study import account, warnings
 from goricdsl.report.document import Block, Heading, Pairs, Paragraph
 from goricdsl.results import Analysis, StudyResult
+from goricdsl.results.check import CheckedComparison
 
 _RELATIONS = {
     "same": "{} and {} are the same set.",

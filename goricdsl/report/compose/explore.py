@@ -6,11 +6,11 @@ from itertools import accumulate
 from string import ascii_uppercase
 
 from goricdsl.errors import listed
-from goricdsl.inference_results import Exploration, GroupPair
 from goricdsl.report.compose.study import study_report
 from goricdsl.report.document import Block, Cell, Pairs, Paragraph, Table
 from goricdsl.report.figures import decimals_for, fixed, measured, share
 from goricdsl.results import Analysis
+from goricdsl.results.inference import Exploration, GroupPair
 
 _MOST_PARTITIONS = 8
 _MOST_DETAILED = 64

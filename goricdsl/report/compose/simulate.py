@@ -8,7 +8,7 @@ from goricdsl.report.compose.study import account, warnings
 from goricdsl.report.document import Bar, Block, Cell, Heading, Number, Pairs, Paragraph, Table
 from goricdsl.report.figures import decimals_for, fixed, measured, share
 from goricdsl.report.sentences.phrases import RIVALS, called
-from goricdsl.simulation_results import (
+from goricdsl.results.simulation import (
     QUANTILES,
     TARGET_POWER,
     PowerCurve,

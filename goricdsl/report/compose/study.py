@@ -90,7 +90,7 @@ def warnings(texts: Sequence[str]) -> Iterator[Block]:
     return (Paragraph(text, "warning") for text in texts)
 
 
-def pooled_messages(studies: Sequence[StudyResult[Any]]) -> Iterator[Block]:
+def pooled_messages(studies: Sequence[StudyResult[Any]]) -> Iterator[Paragraph]:
     """Yield the notes and warnings of several studies, each text once, with the studies that it is about."""
     messages: dict[tuple[str, bool], list[str]] = {}
     for is_warning in (False, True):

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 from goricdsl.errors import in_prose, listed
-from goricdsl.inference_results import TestedComparison, TestedHypothesis
 from goricdsl.report.compose.study import study_report
 from goricdsl.report.document import Block, Cell, Number, Pairs, Paragraph, Table
 from goricdsl.report.figures import fixed, p_figure
 from goricdsl.results import Analysis
+from goricdsl.results.inference import TestedComparison, TestedHypothesis
 
 _MEANINGS = {
     "A": (

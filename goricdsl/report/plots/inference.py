@@ -6,7 +6,6 @@ from dataclasses import replace
 
 from matplotlib.figure import SubFigure
 
-from goricdsl.inference_results import BayesComparison, Exploration, Partition, TestedComparison
 from goricdsl.report.figures import p_figure
 from goricdsl.report.plots import marks, shares
 from goricdsl.report.plots.canvas import Chart
@@ -14,6 +13,7 @@ from goricdsl.report.plots.estimates import intervals
 from goricdsl.report.plots.evaluate import each_comparison, synthesis_charts
 from goricdsl.report.plots.marks import AXIS, INK, LOOKS
 from goricdsl.results import Analysis
+from goricdsl.results.inference import BayesComparison, Exploration, Partition, TestedComparison
 
 _PROBABILITY = "Posterior probability"
 _TESTS = {

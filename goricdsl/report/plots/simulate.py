@@ -11,7 +11,7 @@ from goricdsl.report.plots import marks, shares
 from goricdsl.report.plots.canvas import Chart
 from goricdsl.report.plots.evaluate import each_comparison
 from goricdsl.report.plots.marks import AXIS, DARK, INK, LIGHT, LOOKS
-from goricdsl.simulation_results import TARGET_POWER, PowerCurve, SimulatedComparison, Simulation
+from goricdsl.results.simulation import TARGET_POWER, PowerCurve, SimulatedComparison, Simulation
 
 _MOST_HYPOTHESES, _MOST_POPULATIONS = 3, 8
 

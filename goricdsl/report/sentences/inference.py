@@ -4,7 +4,13 @@ import math
 from collections.abc import Iterator, Sequence
 
 from goricdsl.errors import listed
-from goricdsl.inference_results import (
+from goricdsl.report import references
+from goricdsl.report.compose.support import conclusion
+from goricdsl.report.figures import fixed
+from goricdsl.report.sentences import phrases
+from goricdsl.report.sentences.phrases import SOFTWARE, called, cited, p_value, paragraph
+from goricdsl.results import Analysis, Comparison, StudyResult
+from goricdsl.results.inference import (
     BayesComparison,
     BayesSynthesis,
     Exploration,
@@ -12,12 +18,6 @@ from goricdsl.inference_results import (
     TestedComparison,
     TestedHypothesis,
 )
-from goricdsl.report import references
-from goricdsl.report.compose.support import conclusion
-from goricdsl.report.figures import fixed
-from goricdsl.report.sentences import phrases
-from goricdsl.report.sentences.phrases import SOFTWARE, called, cited, p_value, paragraph
-from goricdsl.results import Analysis, Comparison, StudyResult
 
 _MOST_PAIRS = 4
 _CRITERIA = {"aic": "the AIC", "bic": "the BIC", "ric": "the RIC", "pmp": "the posterior probability"}

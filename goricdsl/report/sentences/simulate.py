@@ -5,7 +5,7 @@ from itertools import groupby
 
 from goricdsl.report.sentences import phrases
 from goricdsl.report.sentences.phrases import called
-from goricdsl.simulation_results import TARGET_POWER, PowerCurve, SimulatedComparison, Simulation
+from goricdsl.results.simulation import TARGET_POWER, PowerCurve, SimulatedComparison, Simulation
 
 
 def describe(simulation: Simulation) -> Iterator[str]:

@@ -145,6 +145,7 @@ def test_rows_are_dropped_only_for_columns_in_use():
 
 def test_slopes_on_different_scales_get_a_warning_unless_standardized():
     assert "different scales" in study("model y ~ x + w\nH: x > w", BIRDS).warnings[0]
+    assert study("model y ~ x + w\nH: x = w = 0", BIRDS).warnings == ()
     assert study("model y ~ x + w with standardize = true\nH: x > w", BIRDS).warnings == ()
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from goricdsl.analyses.study import prepare_studies
-from goricdsl.api import make_request
+from goricdsl.api.arguments import make_request
 
 AB = "table a * b with counts = n\n"
 ABC = "table a * b * c with counts = n\n"

@@ -5,8 +5,8 @@ import numpy as np
 from goricdsl.errors import FitError, counted, listed
 from goricdsl.models.fitting.irls import MOST_ITERATIONS, Status
 from goricdsl.models.regression.design import Design
+from goricdsl.models.regression.response import Response
 from goricdsl.models.regression.variables import Category
-from goricdsl.models.response import Response
 from goricdsl_grammar import Span, spell_level
 
 _PRIOR = "Or give the coefficients a `prior` and use `--backend pymc`."

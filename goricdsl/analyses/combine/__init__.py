@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from goricdsl.analyses.combine.published import read_published
+from goricdsl.analyses.combine.stored import read_result, studies_of
 from goricdsl.analyses.joining import joined
 from goricdsl.analyses.planning import study_names
-from goricdsl.analyses.published import read_published
 from goricdsl.analyses.request import Input
-from goricdsl.analyses.stored import read_result, studies_of
 from goricdsl.analyses.synthesis import synthesize
 from goricdsl.data import read
 from goricdsl.errors import InputError, listed

@@ -1,23 +1,16 @@
 """The commands as Python functions."""
 
-import os
-from collections.abc import Iterable, Mapping
-from pathlib import Path
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from goricdsl.analyses.request import Input, Request
-from goricdsl.check_results import CheckedComparison
-from goricdsl.errors import InputError
-from goricdsl.parallel import Workers
-from goricdsl.result import Result
+from goricdsl.api.arguments import Hyp, make_request
+from goricdsl.api.result import Result
 from goricdsl.results import ComparisonResult
-from goricdsl_grammar import parse, parse_file
+from goricdsl.results.check import CheckedComparison
 
 if TYPE_CHECKING:
-    from goricdsl.inference_results import BayesComparison, Exploration, TestedComparison
-    from goricdsl.simulation_results import SimulatedComparison
-
-Hyp = str | os.PathLike[str]
+    from goricdsl.results.inference import BayesComparison, Exploration, TestedComparison
+    from goricdsl.results.simulation import SimulatedComparison
 
 
 def evaluate(hyp: Hyp, data: object = None, **settings: object) -> Result[ComparisonResult]:
@@ -85,46 +78,3 @@ def explore(hyp: Hyp, data: object = None, **settings: object) -> "Result[Explor
     from goricdsl.analyses.explore import explore
 
     return Result(explore(make_request(hyp, data, settings)))
-
-
-def make_request(hyp: Hyp, data: object, settings: Mapping[str, object]) -> Request:
-    overrides = dict(settings)
-    by, jobs, scheduler, draws = (
-        overrides.pop(name, None) for name in ("by", "jobs", "scheduler", "save_draws")
-    )
-    if jobs is not None and (not isinstance(jobs, int) or jobs < 1):
-        raise InputError(f"`jobs` cannot be {jobs}", hint="It is a number of processes, 1 or more.")
-    if not isinstance(hyp, str | os.PathLike):
-        raise InputError(
-            f"hypotheses cannot be read from a {type(hyp).__name__}", hint="Give a path or the text."
-        )
-    is_text = isinstance(hyp, str) and (
-        "\n" in hyp or (any(sign in hyp for sign in "<>=~") and not os.path.lexists(hyp))
-    )
-    return Request(
-        parse(str(hyp)) if is_text else parse_file(hyp),
-        Path() if is_text else Path(hyp).parent,
-        _inputs(data),
-        None if by is None else str(by),
-        overrides,
-        Workers(jobs or 1, None if scheduler is None else str(scheduler)).checked(),
-        None if draws is None else Path(str(draws)),
-    )
-
-
-def _inputs(data: object) -> tuple[Input, ...]:
-    if data is None:
-        return ()
-    if isinstance(data, list | tuple):
-        return tuple(map(Input, data))
-    is_draws = type(data).__module__.partition(".")[0] in ("arviz", "xarray")
-    if isinstance(data, Mapping) and not is_draws and data and not any(map(_is_column, data.values())):
-        return tuple(Input(source, str(name)) for name, source in data.items())
-    return (Input(data),)
-
-
-def _is_column(value: object) -> bool:
-    shape = getattr(value, "shape", None)
-    return isinstance(value, list | tuple | range | int | float) or (
-        isinstance(shape, tuple) and len(shape) < 2
-    )

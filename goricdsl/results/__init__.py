@@ -5,7 +5,7 @@ from typing import Any, Generic, TypeVar
 
 from goricdsl.facts import Fact, Listing
 
-FORMAT = 1  # of the JSON output; analyses/stored.py reads it back
+FORMAT = 1  # of the JSON output; analyses/combine/stored.py reads it back
 
 Comparison = TypeVar("Comparison")
 
