@@ -175,7 +175,9 @@ def _is_no_case(row: Record, shape: Shape) -> bool:
         return True
     if shape.recurs(row) or any(map(is_number, filled)) or all(map(is_missing, filled)):
         return False
-    return len(filled) == 1 or (bool(shape.numeric) and len(row.cells) != shape.width)
+    if len(row.cells) != shape.width:
+        return len(filled) == 1 or bool(shape.numeric)
+    return len(filled) == 1 and (" " in filled[0] or row.cells.index(filled[0]) in shape.numeric)
 
 
 def _without_repeats(body: list[Record], header: Record, source: Source) -> tuple[list[Record], list[Record]]:
@@ -205,15 +207,14 @@ def _lacks_row_name_cell(header: Record, body: Sequence[Record], source: Source)
     if not header.line or not all(header.cells[:named]) or any(len(row.cells) <= named for row in body):
         return False
     firsts = [row.cells[0] for row in body]
-    if len(set(firsts)) < len(body) or not any(row.cells[named] for row in body):
+    if len(set(firsts)) < len(body):
         return False
-    if len(body[0].cells) == len(header.cells):  # a spreadsheet pads such a header at its end
+    lasts = [row.cells[named] for row in body]
+    is_padded = len(body[0].cells) == len(header.cells)  # as a spreadsheet pads such a header at its end
+    if is_padded or not any(lasts):
         is_count = len(body) > 1 and all(first == str(i) for i, first in enumerate(firsts[:SAMPLE], 1))
-        if (
-            is_count
-            and all(row.cells[named] for row in body[:SAMPLE])
-            and not _IDENTIFIER.search(header.cells[0])
-        ):
+        is_like_r = all(lasts[:SAMPLE]) if is_padded else body[0].is_quoted and not source.options.columns
+        if is_count and is_like_r and not _IDENTIFIER.search(header.cells[0]):
             message = (
                 f"{source.place(header.line)}: the last column has no name, and the first counts the rows"
             )

@@ -7,6 +7,7 @@ from functools import cache
 from itertools import islice
 from pathlib import Path
 from threading import Lock
+from typing import cast
 
 from lark import Lark, UnexpectedCharacters, UnexpectedToken
 
@@ -32,13 +33,12 @@ def parse(text: str, name: str = "<text>") -> Program:
         lines.start(source)
         builder.begin(source)
         try:
-            program = parser.parse(source.text)
+            return cast(Program, parser.parse(source.text))
         except UnexpectedToken as error:
-            raise explain.unexpected(error.token, set(error.accepts or error.expected), lines) from None
+            fault = explain.unexpected(error.token, set(error.accepts or error.expected), lines)
         except UnexpectedCharacters as error:
-            raise explain.strange_character(error.pos_in_stream or 0, lines) from None
-    assert isinstance(program, Program)
-    return program
+            fault = explain.strange_character(error.pos_in_stream or 0, lines)
+    raise fault  # out here it does not drag Lark's error along, which cannot be pickled
 
 
 def parse_file(path: str | os.PathLike[str]) -> Program:

@@ -31,7 +31,7 @@ def zipped(**members):
     stream = io.BytesIO()
     with zipfile.ZipFile(stream, "w") as archive:
         for name, text in members.items():
-            archive.writestr(name, text)
+            archive.writestr(zipfile.ZipInfo(name), text)  # no time of day, which would enter the test's name
     return stream.getvalue()
 
 
@@ -171,7 +171,7 @@ def test_numbers_are_read_as_the_file_or_an_option_settles(load, content, option
         ("", ["data.csv", "empty"]),
         ("<html><table>", ["HTML"]),
         (bytes(range(256)), ["known format"]),
-        (gzip.compress(CLEAN.encode())[:-9], ["compressed"]),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], ["compressed"]),
         (zipped(a=CLEAN, b=CLEAN), ["`a` and `b`"]),
     ],
 )
@@ -245,3 +245,12 @@ def test_a_faulty_option_is_marked(text, marked):
     with pytest.raises(InputError) as caught:
         options_of(text)
     assert caught.value.span.text == marked
+
+
+def test_row_names_before_an_empty_last_column_are_never_read_as_values(load):
+    with pytest.raises(InputError, match="too far left"):
+        load('"score"\t"n"\n"1"\t"-0,37"\t""\n"2"\t"1,02"\t""\n')
+
+
+def test_a_last_case_with_only_its_level_is_no_footnote(load):
+    assert load("g,x\na,1\na,2\n\nNone,\n").column("g").texts() == ["a", "a", "None"]
