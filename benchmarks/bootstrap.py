@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 import statsmodels.api as sm
-from harness import report, seconds
+from harness import ratio, report
 from threadpoolctl import threadpool_limits
 
 from goricdsl.arrays import FloatArray
@@ -49,8 +49,8 @@ def theirs(x: FloatArray, y: FloatArray, family: str, standardize: bool) -> Floa
 
 def compare(title: str, *case: object) -> None:
     np.testing.assert_allclose(ours(*case), theirs(*case), rtol=0.1)
-    ratio = seconds(lambda: theirs(*case)) / seconds(lambda: ours(*case), repeats=7)
-    report(f"2,000 resamples of a {title}: times faster than a loop over statsmodels", ratio, at_least=10)
+    gain = ratio(lambda: theirs(*case), lambda: ours(*case), repeats=7)
+    report(f"2,000 resamples of a {title}: times faster than a loop over statsmodels", gain, at_least=10)
 
 
 def main() -> None:

@@ -1,5 +1,6 @@
-"""Start-up, large files and many studies. Each time is the best of several cold runs of the command.
+"""Start-up, large files and many studies.
 
+Each time is the best of several alternating cold runs of the command.
 The data are simulated. The baseline for a large file is a cold Python process that reads it with
 polars and calls numpy.linalg.lstsq.
 """
@@ -11,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
-from harness import peak_megabytes, report, run, seconds
+from harness import peak_megabytes, ratio, report, run
 
 GORICDSL = (str(Path(sys.executable).with_name("goricdsl")), "evaluate")
 BASELINE = """
@@ -22,8 +23,8 @@ numpy.linalg.lstsq(numpy.column_stack([numpy.ones(len(table)), table[:, 1:]]), t
 rng = np.random.default_rng(1)
 
 
-def cold(*command, repeats=5):
-    return seconds(partial(run, *map(str, command)), repeats)
+def cold(*command):
+    return partial(run, *command)
 
 
 def save(folder, name, columns, text):
@@ -35,8 +36,8 @@ def save(folder, name, columns, text):
 def start_up(folder):
     text = "model y ~ g\nH0: a = b = c = d\nH1: a < b < c < d\nH2: {a, b} < {c, d}"
     files = save(folder, "anova", {"y": rng.normal(size=24), "g": list("abcd") * 6}, text)
-    ratio = cold(*GORICDSL, *files, repeats=15) / cold(sys.executable, "-c", "import numpy", repeats=15)
-    report("A cold four-group ANOVA, over `import numpy`", ratio, at_most=5)
+    cost = ratio(cold(*GORICDSL, *files), cold(sys.executable, "-c", "import numpy"), repeats=15)
+    report("A cold four-group ANOVA, over `import numpy`", cost, at_most=5)
 
 
 def large_file(folder):
@@ -49,10 +50,10 @@ def large_file(folder):
     ours = cold(*GORICDSL, *large)
     report(
         "A million rows, over polars and `lstsq`",
-        ours / cold(sys.executable, "-c", BASELINE, large[1]),
+        ratio(ours, cold(sys.executable, "-c", BASELINE, large[1])),
         at_most=3,
     )
-    report("A million rows, over 100,000", ours / cold(*GORICDSL, *small), at_most=12)
+    report("A million rows, over 100,000", ratio(ours, cold(*GORICDSL, *small)), at_most=12)
     report("A million rows, peak MB", peak_megabytes(*GORICDSL, *large), at_most=1000)
 
 
@@ -64,10 +65,10 @@ def many_studies(folder):
             "lab": np.arange(count).repeat(30),
         }
         return cold(
-            *GORICDSL, *save(folder, "labs", columns, "model y ~ g\nH1: a < b < c"), "--by", "lab", repeats=2
+            *GORICDSL, *save(folder, f"labs{count}", columns, "model y ~ g\nH1: a < b < c"), "--by", "lab"
         )
 
-    report("1,000 studies through `--by`, over 100", by_lab(1_000) / by_lab(100), at_most=12)
+    report("1,000 studies through `--by`, over 100", ratio(by_lab(1_000), by_lab(100), repeats=3), at_most=12)
 
 
 if __name__ == "__main__":

@@ -17,6 +17,12 @@ def seconds(work: Callable[[], object], repeats: int = 3) -> float:
     return min(times)
 
 
+def ratio(first: Callable[[], object], second: Callable[[], object], repeats: int = 5) -> float:
+    """Return the shortest time of `first` over that of `second`. They alternate, to share slow spells."""
+    times = [(seconds(first, 1), seconds(second, 1)) for _ in range(repeats)]
+    return min(own for own, _ in times) / min(other for _, other in times)
+
+
 def run(*command: str) -> None:
     subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
 

@@ -14,7 +14,7 @@ from functools import partial
 
 import numpy as np
 import pymc as pm
-from harness import report, seconds
+from harness import ratio, report, seconds
 
 import goricdsl
 
@@ -97,8 +97,8 @@ def main() -> None:
         )
         assert abs(found - expected) < 0.01, (name, found, expected)
         report(f"Sampling a {name} model, over PyMC by hand", own / theirs, at_most=1.3)
-    large, small = (timed(partial(ours, linear, each))[0] for each in (simulate(100_000), data))
-    report("Sampling a linear model of 100,000 rows, over one of 1,000", large / small, at_most=1.3)
+    growth = ratio(partial(ours, linear, simulate(100_000)), partial(ours, linear, data), repeats=3)
+    report("Sampling a linear model of 100,000 rows, over one of 1,000", growth, at_most=1.3)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """`check`: what can be named, what the hypotheses expand to, and how they relate. Nothing is sampled."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import combinations, islice, product
@@ -109,9 +110,9 @@ def _checked(contest: Contest) -> CheckedComparison:
         )
         for c in contest.contenders
     )
-    return CheckedComparison(
-        expansions, tuple(_relations(contest, [c for c in contest.contenders if c.hypothesis]))
-    )
+    written = [contender for contender in contest.contenders if contender.hypothesis]
+    relations = tuple(_relations(contest, written))
+    return CheckedComparison(expansions, relations, math.comb(len(written), 2) - len(relations))
 
 
 def _relations(contest: Contest, contenders: Sequence[Contender]) -> Iterator[Relation]:

@@ -83,7 +83,8 @@ def weigh(
         cautions(contest, likelihood, scores, rows, best),
         describe_contrasts(contest, likelihood),
     )
-    return result, (*far_from_normal(contest, likelihood), *_close_calls(rows, best, left_out))
+    alone = [f"{rows[0].name} has no rival, so its weight is 1 whatever the data."] * (len(rows) == 1)
+    return result, (*alone, *far_from_normal(contest, likelihood), *_close_calls(rows, best, left_out))
 
 
 def _close_calls(rows: Sequence[HypothesisResult], best: int, left_out: FloatArray | None) -> list[str]:

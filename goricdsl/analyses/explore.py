@@ -139,6 +139,6 @@ def _notes(means: GroupMeans) -> Iterator[str]:
         tied = listed([name for name, own in zip(means.names, values, strict=True) if own == value])
         yield f"{tied} have the same mean, and stand in the order of their levels."
     if means.groups.n <= _FEWEST_FOR_RIC:
-        yield f"With {_FEWEST_FOR_RIC} rows or fewer the RIC has no penalty, and keeps all groups apart."
+        yield f"Up to {_FEWEST_FOR_RIC} rows the RIC has no positive penalty, and merges no groups."
     if means.groups.df < FEWEST_DF:
         yield f"There are no posterior probabilities: their prior needs {FEWEST_DF} more rows than groups."

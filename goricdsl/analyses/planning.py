@@ -150,7 +150,7 @@ def _name_choices(given: Input, index: int, count: int) -> list[str]:
 
 
 def _stem(path: Path) -> str:
-    return Path(path.stem).stem if path.suffix.lower() == ".gz" else path.stem
+    return Path(path.stem).stem if path.suffix.lower() in (".gz", ".bz2", ".xz", ".zip") else path.stem
 
 
 def _load(source: _Source, request: Request) -> Plan:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 from goricdsl.analyses.cautions import far_from_normal
 from goricdsl.analyses.caveats import approximate, drawn, ignored
@@ -28,8 +27,7 @@ def test(request: Request) -> Analysis[TestedComparison]:
 
 
 def _test_study(study: Study) -> StudyResult[TestedComparison]:
-    alone = (replace(c, diagnostics=Diagnostics()) for c in study.comparisons)
-    fitted = replace(study, comparisons=tuple(alone)).fit()
+    fitted = study.fit()
     comparisons, warnings = [], []
     for contest, likelihood in fitted.contests:
         df = _error_df(study, likelihood)

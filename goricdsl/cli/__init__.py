@@ -1,5 +1,6 @@
 """The `goricdsl` command: whatever goes wrong in it becomes a message and an exit status."""
 
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -11,6 +12,7 @@ from goricdsl.errors import GoricError, InputError
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    gc.set_threshold(50_000)  # imports make many objects and no garbage; looking for it slows a small job
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a console without Unicode shows codes, and does not fail
             stream.reconfigure(errors="backslashreplace")
@@ -30,6 +32,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
             raise
         advice = "This is a fault in goricdsl, not in your input. Set GORICDSL_DEBUG=1 to see where."
         _fail(f"error: {type(error).__name__}: {error}\n  {advice}", 1)
+    finally:
+        gc.freeze()  # nor need it be looked for on the way out
 
 
 def _with_plain_flags(arguments: Sequence[str]) -> list[str]:
@@ -46,7 +50,7 @@ def _with_plain_flags(arguments: Sequence[str]) -> list[str]:
 
 
 def _fail(message: str, status: int) -> NoReturn:
-    from goricdsl.report.render.console import harmless
+    from goricdsl.report.render.text import harmless
 
     print(harmless(message), file=sys.stderr)
     sys.exit(status)

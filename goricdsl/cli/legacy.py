@@ -18,7 +18,7 @@ def import_(
     """Translate the input files of GORIC.exe and four other older programs."""
     from goricdsl.legacy import import_folder
     from goricdsl.legacy.writing import DATA, MODEL
-    from goricdsl.report.render.console import harmless
+    from goricdsl.report.render.text import harmless
 
     result, target = import_folder(folder, output), output or folder
     for warning in result.warnings:

@@ -8,7 +8,7 @@ import numpy as np
 from goricdsl.arrays import BoolArray, FloatArray
 from goricdsl.data.column import Column
 from goricdsl.data.frame import Frame
-from goricdsl.data.words import quoted, spelt
+from goricdsl.data.words import excerpt, spelt
 from goricdsl.errors import InputError, listed, suggestion
 from goricdsl_grammar import syntax as s
 
@@ -121,7 +121,9 @@ class Calculator:
             flat = used & ~(spread > 1e-14 * np.abs(values))
             if flat.any():
                 where = f" in the group of {self.frame.place(int(flat.argmax()))}" if node.given else ""
-                message = f"{quoted(node.arguments[0].span.text)} does not vary{where}, so it has no z-scores"
+                message = (
+                    f"{excerpt(node.arguments[0].span.text)} does not vary{where}, so it has no z-scores"
+                )
                 raise InputError(message, node.span)
             result = np.where(np.isinf(spread), np.inf, result / spread)
         return self._checked(result, node, values)
@@ -135,7 +137,7 @@ class Calculator:
         if faulty.any():
             row = int(faulty.argmax())
             cells = [f"{c.name} is {spelt(c.readings[row])}" for c in columns_in(self.frame, node)]
-            message = f"{self.frame.place(row)}: {quoted(node.span.text)} has no finite value"
+            message = f"{self.frame.place(row)}: {excerpt(node.span.text)} has no finite value"
             hint = "Change the expression, or leave such rows out with `where`."
             raise InputError(message + (f" where {listed(cells)}" if cells else ""), node.span, hint)
         return np.where(missing, np.nan, result) if missing.any() else result  # NaN ^ 0 would be 1

@@ -12,7 +12,7 @@ from goricdsl.data.cells import Deferred, loaded
 from goricdsl.data.levels import Coding, Factor, coding_of, factor_of
 from goricdsl.data.notation import Notation, is_number, number
 from goricdsl.data.values import Values, as_counts, interpret
-from goricdsl.data.words import quoted, spelt
+from goricdsl.data.words import excerpt, spelt
 from goricdsl.errors import InputError
 from goricdsl_grammar import Span, spell
 
@@ -163,8 +163,8 @@ class Column:
 
     def _no_number(self, row: int, span: Span | None) -> InputError:
         text, values = self.text(row) or "", self.stored.values
-        cell = f"{self.place(row)}: {quoted(text)} in column {quoted(self.name)}"
-        skip = f'add `with missing = {{"{quoted(text)[1:-1]}"}}` to the `data` statement'
+        cell = f"{self.place(row)}: {excerpt(text)} in column {excerpt(self.name)}"
+        skip = f'add `with missing = {{"{excerpt(text)[1:-1]}"}}` to the `data` statement'
         if np.isinf(self.readings[row]):
             return InputError(f"{cell} is infinite", span, f"Correct the cell or, to drop such rows, {skip}.")
         if is_number(text) and values.is_ambiguous:

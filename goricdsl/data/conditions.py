@@ -11,7 +11,7 @@ from goricdsl.data.arithmetic import Calculator, names_in
 from goricdsl.data.column import Column
 from goricdsl.data.levels import no_level
 from goricdsl.data.options import items, written
-from goricdsl.data.words import folded, quoted
+from goricdsl.data.words import excerpt, folded
 from goricdsl.errors import InputError
 from goricdsl_grammar import spell
 from goricdsl_grammar import syntax as s
@@ -109,10 +109,10 @@ def _with_level(column: Column, node: s.Expression, relation: str) -> FloatArray
     position = coding.find(text)
     if position is None and text in ("", "NA"):
         hint = "Rows with a missing value in a column in use are dropped without a `where`."
-        raise InputError(f"{quoted(column.name)} has no level {quoted(text)}", node.span, hint)
+        raise InputError(f"{excerpt(column.name)} has no level {excerpt(text)}", node.span, hint)
     if position is None:
         raise no_level(column.name, text, coding.levels, node.span)
     if relation not in ("=", "!=") and position not in coding.declared and np.isnan(coding.numbers[position]):
         hint = f"Give their order, as in `factor {spell(column.name)} = low, high`, or use `in {{a, b}}`."
-        raise InputError(f"the levels of {quoted(column.name)} have no order", node.span, hint)
+        raise InputError(f"the levels of {excerpt(column.name)} have no order", node.span, hint)
     return np.where(column.missing, UNKNOWN, _RELATIONS[relation](column.level_codes, position))

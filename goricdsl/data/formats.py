@@ -13,7 +13,7 @@ from typing import IO
 from goricdsl.data.cells import Table, loaded
 from goricdsl.data.decoding import FORMATS
 from goricdsl.data.options import ReadOptions
-from goricdsl.data.words import quoted
+from goricdsl.data.words import excerpt
 from goricdsl.errors import GoricError, InputError, listed
 
 _MOST_UNPACKED = 2**31
@@ -97,7 +97,7 @@ def _only_member(content: bytes, name: str) -> bytes:
         if "[Content_Types].xml" in members:
             raise InputError(f"{name} holds a document, not a table", hint=FORMATS)
         if len(members) != 1:
-            held = listed([quoted(member) for member in members], most=5) or "nothing"
+            held = listed([excerpt(member) for member in members], most=5) or "nothing"
             raise InputError(f"{name} is an archive of {held}", hint="Unpack it, and name one data file.")
         return _contents(archive.open(members[0]), name)
 
@@ -132,6 +132,6 @@ def _damage_reported(name: str, title: str) -> Iterator[None]:
 
 
 def _damaged(name: str, title: str, error: BaseException) -> InputError:
-    reason = quoted(str(error).strip().partition("\n")[0] or type(error).__name__)[1:-1]
+    reason = excerpt(str(error).strip().partition("\n")[0] or type(error).__name__)[1:-1]
     hint = "It may be damaged, incomplete or protected by a password. Save it again, or export it as CSV."
     return InputError(f"{name} starts like {title}, but cannot be read ({reason})", hint=hint)

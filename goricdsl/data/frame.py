@@ -13,7 +13,7 @@ from goricdsl.arrays import IntArray
 from goricdsl.data.cells import Table
 from goricdsl.data.column import Column, Declaration, Places, Stored
 from goricdsl.data.values import Values
-from goricdsl.data.words import BLANK, composed, folded, quoted
+from goricdsl.data.words import BLANK, composed, excerpt, folded
 from goricdsl.errors import InputError, closest, counted, listed, suggestion
 from goricdsl_grammar import Span, spell
 
@@ -113,13 +113,13 @@ class Frame:
         """Return the column that `find` finds, or raise an error that suggests one."""
         column = self.find(name, span)
         if column is None:
-            names = [spell(quoted(name)[1:-1]) for name in self.names]
+            names = [spell(excerpt(name)[1:-1]) for name in self.names]
             hint = suggestion(name, names, "The columns")
             if len(self.origin.columns) == 1 and not self.names[0].isidentifier():
                 hint += '\nIf that should be several, name their separator: data "..." with separator = ";"'
             elif closest(name, names) is None:  # the header may have been sought in the wrong line
                 hint = "\n".join([hint, *(note for note in self.notes if note.startswith("Skipped"))])
-            raise InputError(f"{self.name} has no column {quoted(name)}", span, hint)
+            raise InputError(f"{self.name} has no column {excerpt(name)}", span, hint)
         return column
 
     def view(self, stored: Stored) -> Column:
@@ -197,9 +197,9 @@ class Frame:
         return dict(found)
 
     def _ambiguous(self, name: str, matches: Sequence[Stored], span: Span | None) -> InputError:
-        spellings = [quoted(spelling) for spelling in dict.fromkeys(column.name for column in matches)]
+        spellings = [excerpt(spelling) for spelling in dict.fromkeys(column.name for column in matches)]
         if len(spellings) > 1:
-            message = f"{quoted(name)} could be the column {listed(spellings, 'or')} of {self.name}"
+            message = f"{excerpt(name)} could be the column {listed(spellings, 'or')} of {self.name}"
             return InputError(message, span, "Write the name exactly as the file does.")
         twins = set(matches)
         positions = [str(i + 1) for i, column in enumerate(self.origin.columns) if column in twins]

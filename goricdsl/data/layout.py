@@ -9,7 +9,7 @@ from goricdsl.data.header import Shape, find_header, is_remark, rows_of_units, s
 from goricdsl.data.notation import is_missing, is_number
 from goricdsl.data.options import ReadOptions
 from goricdsl.data.records import COLUMNS, SPACES, Record
-from goricdsl.data.words import BLANK, folded, quoted
+from goricdsl.data.words import BLANK, excerpt, folded
 from goricdsl.errors import InputError, counted, listed
 
 SAMPLE = 200  # rows from which the layout is judged
@@ -187,7 +187,7 @@ def _without_repeats(body: list[Record], header: Record, source: Source) -> tupl
         return body, []
     repeated = [row for row in body if _last(row.cells).lower() == last and _same(row.cells, names)]
     if repeated and not source.options.columns:
-        given = ", ".join(quoted(name) for name in names[:20]) + ", ..." * (len(names) > 20)
+        given = ", ".join(excerpt(name) for name in names[:20]) + ", ..." * (len(names) > 20)
         hint = (
             "If a second table starts there, save it as a file of its own. If the same table goes on, delete "
             f'the line, or write: data "..." with columns = {{{given}}}'
@@ -286,4 +286,4 @@ def _ragged(row: Record, width: int, source: Source) -> InputError:
 
 def described(separator: str) -> str:
     names = {",": "commas", ";": "semicolons", "\t": "tabs", SPACES: "spaces", COLUMNS: "runs of spaces"}
-    return names.get(separator, quoted(separator))
+    return names.get(separator, excerpt(separator))

@@ -12,7 +12,7 @@ import numpy as np
 from goricdsl.arrays import BoolArray, IntArray
 from goricdsl.data.notation import EXACT, number
 from goricdsl.data.values import Values
-from goricdsl.data.words import alphabetical, composed, folded, quoted, spelt
+from goricdsl.data.words import alphabetical, composed, excerpt, folded, spelt
 from goricdsl.errors import InputError, listed, suggestion
 from goricdsl_grammar import Span, spell, spell_level
 
@@ -125,9 +125,9 @@ def factor_of(name: str, coding: Coding, rows: IntArray | None, ruled_out: froze
 
 def no_level(name: str, text: str, levels: Sequence[str], span: Span) -> InputError:
     """Return the error for a level that the column `name` lacks, with the one that may be meant."""
-    spellings = [spell_level(quoted(level)[1:-1]) for level in levels[:_MOST_SUGGESTED]]
+    spellings = [spell_level(excerpt(level)[1:-1]) for level in levels[:_MOST_SUGGESTED]]
     hint = suggestion(text, spellings, f"The levels of {spell(name)}")
-    return InputError(f"{quoted(name)} has no level {quoted(text)}", span, hint)
+    return InputError(f"{excerpt(name)} has no level {excerpt(text)}", span, hint)
 
 
 def coding_of(name: str, values: Values, words: frozenset[str]) -> Coding:
@@ -172,7 +172,7 @@ def _of_texts(name: str, values: Values, words: frozenset[str]) -> Coding:
     position = {level: i for i, level in enumerate(levels)}
     if not values.is_numeric and _heads_blocks(values.missing):
         warnings[level_of[spellings[int(rows[0])]]] = (
-            f"Each value of {quoted(name)} is followed by empty cells, which count as missing. "
+            f"Each value of {excerpt(name)} is followed by empty cells, which count as missing. "
             "If they were merged cells, repeat the value in every row."
         )
     moved = np.full(len(texts), -1, dtype=np.intp)
@@ -205,12 +205,12 @@ def _merged(name: str, sizes: Counter[str], words: frozenset[str]) -> tuple[dict
     level_of, warnings = {spelling: spelling for spelling in sizes}, {}
     for group in (sorted(group, key=alphabetical) for group in groups.values() if len(group) > 1):
         named = [spelling for spelling in group if spelling in words]
-        opening = f"In {quoted(name)}, {listed([quoted(spelling) for spelling in group])}"
+        opening = f"In {excerpt(name)}, {listed([excerpt(spelling) for spelling in group])}"
         if len(named) < 2:
             level = named[0] if named else max(group, key=sizes.__getitem__)
             level_of.update(dict.fromkeys(group, level))
             warnings[level] = (
-                f"{opening} {_ALIKE}, and are merged into {quoted(level)}. "
+                f"{opening} {_ALIKE}, and are merged into {excerpt(level)}. "
                 "To keep them apart, name more than one of them in the .hyp file."
             )
         elif len(named) < len(group):
@@ -225,7 +225,7 @@ def _look_alikes(name: str, levels: set[str]) -> dict[str, str]:
     for level in levels:
         groups[_DECORATION.sub("", folded(level))].append(level)
     return {
-        min(group): f"In {quoted(name)}, {listed([quoted(level) for level in sorted(group)])} look alike, "
+        min(group): f"In {excerpt(name)}, {listed([excerpt(level) for level in sorted(group)])} look alike, "
         "and count as separate levels. If they are one, spell them the same in the data."
         for key, group in groups.items()
         if key and len(group) > 1 and len(set(map(folded, group))) > 1

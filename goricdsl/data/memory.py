@@ -10,7 +10,7 @@ import numpy as np
 
 from goricdsl.data.cells import Cells, Deferred, Numbers, Table, Texts, encoded
 from goricdsl.data.notation import EXACT
-from goricdsl.data.words import quoted, spelt
+from goricdsl.data.words import excerpt, spelt
 from goricdsl.errors import InputError, counted
 
 if TYPE_CHECKING:
@@ -41,11 +41,11 @@ def table_in(source: Any, name: str) -> Table:
     for label, column in pairs:
         if not _is_column(column):
             raise InputError(
-                f"{quoted(label)} in {name} is not a column", hint="Give a list or a flat array."
+                f"{excerpt(label)} in {name} is not a column", hint="Give a list or a flat array."
             )
         if len(column) != len(pairs[0][1]):
-            first = f"{quoted(pairs[0][0])} has {len(pairs[0][1]):,}"
-            raise InputError(f"{quoted(label)} in {name} has {counted(len(column), 'value')}, but {first}")
+            first = f"{excerpt(pairs[0][0])} has {len(pairs[0][1]):,}"
+            raise InputError(f"{excerpt(label)} in {name} has {counted(len(column), 'value')}, but {first}")
     lines = np.arange(1, len(pairs[0][1]) + 1 if pairs else 1)
     return Table([label for label, _ in pairs], [cells_of(c) for _, c in pairs], lines, row_names=row_names)
 

@@ -14,7 +14,7 @@ from goricdsl.data.deriving import Derivations, derived_values
 from goricdsl.data.frame import Frame
 from goricdsl.data.options import items, written
 from goricdsl.data.totals import refuse_totals
-from goricdsl.data.words import quoted
+from goricdsl.data.words import excerpt
 from goricdsl.errors import InputError, closest, counted
 from goricdsl_grammar import Span, spell, spell_level
 from goricdsl_grammar import syntax as s
@@ -72,7 +72,7 @@ def _declare(frame: Frame, declared: Sequence[_Declared]) -> Frame:
         new = new or Declaration("numeric")
         old = declarations.get(column.name) if column.name in spans else None
         if old and (old.kind != new.kind or (old.order and new.order and old.order != new.order)):
-            message = f"{quoted(column.name)} is declared in two ways"
+            message = f"{excerpt(column.name)} is declared in two ways"
             raise InputError(message, name.span, "Keep one of the statements.", [spans[column.name]])
         spans[column.name] = name.span
         declarations[column.name] = old if old and old.order else new
@@ -92,7 +92,9 @@ def _order(frame: Frame, name: s.Name, node: s.Factor) -> tuple[str, ...]:
         position = coding.find(text)
         key = text if position is None else position
         if key in order:
-            raise InputError(f"the level {quoted(text)} is listed twice", level.span, "List each level once.")
+            raise InputError(
+                f"the level {excerpt(text)} is listed twice", level.span, "List each level once."
+            )
         order[key] = text
     return tuple(order.values())
 
@@ -106,12 +108,12 @@ def _check(frame: Frame, name: s.Name, node: s.Factor | s.Numeric) -> None:
     if unlisted.any():
         row = int(unlisted.argmax())
         level = column.coding.levels[column.level_codes[row]]
-        spelling = spell_level(quoted(level)[1:-1])
+        spelling = spell_level(excerpt(level)[1:-1])
         hint = f"Add it to the list, or leave its rows out: where {spell(column.name)} != {spelling}"
         if near := closest(level, column.factor().absent):
-            hint = f"No row has {quoted(near)}: write {spelling} in its place."
+            hint = f"No row has {excerpt(near)}: write {spelling} in its place."
         message = (
-            f"{frame.place(row)}: {quoted(level)} is not among the levels listed for {quoted(column.name)}"
+            f"{frame.place(row)}: {excerpt(level)} is not among the levels listed for {excerpt(column.name)}"
         )
         raise InputError(message, node.span, hint)
 

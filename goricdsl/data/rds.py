@@ -12,7 +12,7 @@ from goricdsl.data.cells import Cells, Numbers, Table, Texts, encoded, loaded
 from goricdsl.data.memory import cells_of
 from goricdsl.data.options import ReadOptions
 from goricdsl.data.statistical import labelled
-from goricdsl.data.words import quoted
+from goricdsl.data.words import excerpt
 from goricdsl.errors import InputError, listed
 
 _SAVE = 'Save one data frame from R: saveRDS(as.data.frame(x), "data.rds")'
@@ -34,7 +34,7 @@ def read_rds(content: bytes, name: str, options: ReadOptions) -> Table:
     if is_workspace:
         frames = {str(key): value for key, value in found.items() if isinstance(value, _DataFrame)}
         if len(frames) > 1:
-            raise InputError(f"{name} holds the data frames {listed(list(map(quoted, frames)))}", hint=_SAVE)
+            raise InputError(f"{name} holds the data frames {listed(list(map(excerpt, frames)))}", hint=_SAVE)
         found = next(iter(frames.values()), None)
     if hasattr(found, "coords") and found.ndim == 2 and found.dims[1] in found.coords:
         names = [str(label) for label in found.coords[found.dims[1]].values]
@@ -44,7 +44,7 @@ def read_rds(content: bytes, name: str, options: ReadOptions) -> Table:
         raise InputError(f"{name} holds no data frame", hint=_SAVE)
     if len(found.columns) < len(found.names):
         twice = next(label for label in found.names if found.names.count(label) > 1)
-        raise InputError(f"{name} has more than one column called {quoted(twice)}", hint="Rename one in R.")
+        raise InputError(f"{name} has more than one column called {excerpt(twice)}", hint="Rename one in R.")
     return _table(found)
 
 
@@ -56,7 +56,7 @@ def _table(frame: _DataFrame) -> Table:
     if len(sizes) > 1:
         raise ValueError("its columns differ in length")
     size = max(sizes, default=0)
-    nested = [quoted(str(label)) for label in frame.columns if str(label) not in flat]
+    nested = [excerpt(str(label)) for label in frame.columns if str(label) not in flat]
     notes = (f"Skipped {listed(nested)}: lists or matrices within the data frame.",) if nested else ()
     labels = np.asarray(frame.row_names)
     row_names = encoded(map(str, labels)) if labels.dtype.kind in "UO" and labels.shape == (size,) else None

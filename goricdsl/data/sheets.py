@@ -12,7 +12,7 @@ from goricdsl.data.notation import is_number
 from goricdsl.data.options import ReadOptions
 from goricdsl.data.records import Record
 from goricdsl.data.tabulating import table_of
-from goricdsl.data.words import BLANK, folded, quoted, spelt
+from goricdsl.data.words import BLANK, excerpt, folded, spelt
 from goricdsl.errors import InputError, listed, suggestion
 
 _LIKE_THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2}\.[0-9]{3}")
@@ -28,10 +28,10 @@ def read_workbook(content: bytes, name: str, options: ReadOptions) -> Table:
     filled = [sheet for sheet, rows in sheets.items() if rows]
     candidates = [sheet for sheet in filled if not _is_prose(sheets[sheet])] or filled
     if not candidates:
-        raise InputError(f"{name} has no rows of data" + (f" in sheet {quoted(chosen)}" if chosen else ""))
-    shown = quoted(candidates[0])[1:-1]
+        raise InputError(f"{name} has no rows of data" + (f" in sheet {excerpt(chosen)}" if chosen else ""))
+    shown = excerpt(candidates[0])[1:-1]
     if len(candidates) > 1:
-        message = f"{name} has data in the sheets {listed([quoted(sheet) for sheet in candidates])}"
+        message = f"{name} has data in the sheets {listed([excerpt(sheet) for sheet in candidates])}"
         raise InputError(message, hint=f'Choose one: data "..." with sheet = "{shown}"')
     source = Source(name, f"sheet {shown}, row", options)
     table = table_of(arrange(sheets[candidates[0]], source), source)
@@ -45,13 +45,13 @@ def _named_sheet(sheets: list[str], wanted: str | int, name: str) -> str:
     if isinstance(wanted, int) and 1 <= wanted <= len(sheets):
         if matches and matches[0] != sheets[wanted - 1]:
             message = (
-                f"sheet {wanted} of {name} is {quoted(sheets[wanted - 1])}, and another is called {wanted}"
+                f"sheet {wanted} of {name} is {excerpt(sheets[wanted - 1])}, and another is called {wanted}"
             )
             raise InputError(message, hint="Give the name of the sheet in quotation marks.")
         return sheets[wanted - 1]
     if not matches:
-        hint = suggestion(str(wanted), [quoted(sheet) for sheet in sheets], "The sheets")
-        raise InputError(f"{name} has no sheet {quoted(str(wanted))}", hint=hint)
+        hint = suggestion(str(wanted), [excerpt(sheet) for sheet in sheets], "The sheets")
+        raise InputError(f"{name} has no sheet {excerpt(str(wanted))}", hint=hint)
     return str(wanted) if wanted in matches else matches[0]
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from goricdsl.data.cells import Cells, Numbers, Table, Texts, loaded
 from goricdsl.data.memory import cells_of, table_in, widened
 from goricdsl.data.options import ReadOptions
-from goricdsl.data.words import quoted
+from goricdsl.data.words import excerpt
 from goricdsl.errors import listed
 
 _Range = Mapping[str, Any]  # `lo` and `hi`
@@ -50,7 +50,7 @@ def _labelled_table(data: Mapping[str, Any], meta: Any) -> Table:
         labels = meta.variable_value_labels.get(name, {})
         columns.append(labelled(cells, labels, meta.missing_ranges.get(name, ())))
     if meta.missing_ranges:
-        names = listed([quoted(name) for name in meta.missing_ranges], most=5)
+        names = listed([excerpt(name) for name in meta.missing_ranges], most=5)
         notes.append(f"The values that the file declares as missing count as missing, in {names}.")
     rows = max(map(len, data.values()), default=0)
     if not all(isinstance(name, str) for name in data):

@@ -10,7 +10,7 @@ from goricdsl.data.cells import Deferred, Table, encoded
 from goricdsl.data.layout import SAMPLE, Grid, Source
 from goricdsl.data.notation import Notation, is_number, proven_mark
 from goricdsl.data.values import interpret
-from goricdsl.data.words import quoted
+from goricdsl.data.words import excerpt
 from goricdsl.errors import listed
 
 EDGE = 5  # rows at the end of a table that may hold totals, means and standard deviations
@@ -39,7 +39,7 @@ def assemble(
     if len(kept) > 1 and not grid.names[kept[0]]:
         row_names = kept.pop(0)
         notes.append("The first column has no name, and is taken as the names of the rows.")
-    if unnamed := [quoted(names[i]) for i in kept if not grid.names[i]]:
+    if unnamed := [excerpt(names[i]) for i in kept if not grid.names[i]]:
         notes.append(f"Columns without a name are called {listed(unnamed, most=5)}.")
     notation = notation_of([sample[i] for i in kept], source)
     notes += _number_notes({names[i]: sample[i] for i in kept}, notation)
@@ -77,5 +77,5 @@ def _number_notes(sample: dict[str, Sequence[str]], notation: Notation) -> list[
         if points_are_plain and not notation.decimal and not "".join(cells).strip("0123456789.-+eENA"):
             continue
         if note := interpret(encoded(cells), notation).note:
-            notes.append(f"In {quoted(name)}, {note}.")
+            notes.append(f"In {excerpt(name)}, {note}.")
     return notes

@@ -9,7 +9,7 @@ import numpy as np
 from goricdsl.arrays import BoolArray, FloatArray
 from goricdsl.data.column import Column
 from goricdsl.data.frame import Frame
-from goricdsl.data.words import folded, quoted
+from goricdsl.data.words import excerpt, folded
 from goricdsl.errors import InputError
 from goricdsl_grammar import spell, spell_level
 
@@ -113,4 +113,4 @@ def _labelled(column: Column, text: str, row: int) -> InputError:
         hint = f"Delete that row, or leave it out: where {name} != {level}"
         if not column.stored.values.is_numeric:
             hint += f"\nIf it is a level like the others, list them all: factor {name} = ..., {level}"
-    return InputError(f"{column.place(row)}: the row {quoted(text)} seems to sum up the others", hint=hint)
+    return InputError(f"{column.place(row)}: the row {excerpt(text)} seems to sum up the others", hint=hint)

@@ -9,7 +9,7 @@ import numpy as np
 from goricdsl.arrays import BoolArray, FloatArray, IntArray
 from goricdsl.data.cells import Cells, Numbers, Texts
 from goricdsl.data.notation import Notation, is_missing, number, without_unit
-from goricdsl.data.words import BLANK, composed, folded, quoted, spelt
+from goricdsl.data.words import BLANK, composed, excerpt, folded, spelt
 
 _FEW = 10  # different values that may still be meant as groups
 _TRUTH = {"false": 0.0, "true": 1.0}
@@ -48,7 +48,7 @@ def as_counts(values: Values) -> Values:
         return values  # `12,000` is whole either way
     numbers = np.where(values.missing, np.nan, np.fmax(point, comma)[rows])
     first = int(np.argmax(np.isnan(values.numbers) & ~np.isnan(numbers)))
-    note = f"{quoted(texts[rows[first]])} is read as {spelt(numbers[first])}, since counts are whole"
+    note = f"{excerpt(texts[rows[first]])} is read as {spelt(numbers[first])}, since counts are whole"
     return replace(values, numbers=numbers, is_ambiguous=False, note=note)
 
 
@@ -180,7 +180,7 @@ def _note(
     grouping = re.compile(f"[{marks}]")
     for i in np.flatnonzero(~np.isnan(numbers)).tolist():
         if unit or grouping.search(bare[i]):
-            return f"{quoted(texts[i])} is read as {spelt(numbers[i])}"
+            return f"{excerpt(texts[i])} is read as {spelt(numbers[i])}"
     return None
 
 
@@ -197,5 +197,5 @@ def _guess(
         or not len(undecided)
     ):
         return None
-    text = quoted(texts[int(undecided[0])])
+    text = excerpt(texts[int(undecided[0])])
     return f'{text} is taken to have three decimals; if the point marks thousands, add `decimal = ","`'

@@ -40,7 +40,7 @@ def spelt(number: float) -> str:
     return repr(float(number) + 0.0).removesuffix(".0")
 
 
-def quoted(text: str) -> str:
+def excerpt(text: str) -> str:
     """Return text from a file as a message shows it: short, on one line, and without control codes."""
     shown = "".join(c if c.isprintable() else " " if c.isspace() else "?" for c in text[:_SHOWN])
     return f"`{shown}{'...' if len(text) > _SHOWN else ''}`"

@@ -68,10 +68,6 @@ def _comparison(
     hypotheses: tuple[Hypothesis, ...], rival: str | None, priors: Mapping[str, float], settings: Settings
 ) -> Comparison:
     hypotheses, diagnostics = rescale(hypotheses, settings.ratios)
-    if rival == NONE and len(hypotheses) == 1:
-        diagnostics += Diagnostics(
-            warnings=(f"{hypotheses[0].name} has no rival, so its weight is 1 whatever the data.",)
-        )
     quantities = tuple(
         dict.fromkeys(quantity for hypothesis in hypotheses for quantity in hypothesis.quantities)
     )

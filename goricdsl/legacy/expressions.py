@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from goricdsl.data.words import quoted
+from goricdsl.data.words import excerpt
 from goricdsl.legacy.reading import NUMBER, Line, OldFile
 from goricdsl.legacy.writing import spelled
 
@@ -24,7 +24,7 @@ def rewritten(source: OldFile, line: Line, cells: Sequence[str]) -> str:
         if token is None or (not wants_operand and token[1] == ")" and not depth):
             expected = "x[d], a number or `(`" if wants_operand else "an operator" + " or `)`" * bool(depth)
             rest = text[position:].strip()
-            raise source.fault(line.number, expected, quoted(rest) if rest else "the end of the line", _FORM)
+            raise source.fault(line.number, expected, excerpt(rest) if rest else "the end of the line", _FORM)
         if wants_operand:
             parts.append("-" * (token["signs"].count("-") % 2) + _operand(source, line, token, cells))
         else:
@@ -34,7 +34,7 @@ def rewritten(source: OldFile, line: Line, cells: Sequence[str]) -> str:
         if depth > _DEEPEST:
             raise source.fault(line.number, f"brackets within the limit of {_DEEPEST} levels", "more")
     if "x" not in text:
-        raise source.fault(line.number, "an expression in the cells x[d]", quoted(text), _FORM)
+        raise source.fault(line.number, "an expression in the cells x[d]", excerpt(text), _FORM)
     return "".join(parts)
 
 

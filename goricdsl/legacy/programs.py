@@ -1,6 +1,6 @@
 """Tells from its labels which program an input file was written for."""
 
-from goricdsl.data.words import quoted
+from goricdsl.data.words import excerpt
 from goricdsl.errors import InputError
 from goricdsl.legacy import anova, goric, gorica, gorica_cont
 from goricdsl.legacy.reading import DataFile, OldFile
@@ -26,7 +26,7 @@ def translate(source: OldFile, data_file: DataFile) -> Translation:
     program = next((program for is_recognised, program in programs if is_recognised), None)
     if program is None:
         line = source.lines[0]
-        raise source.fault(line.number, "the first label of a known program", quoted(line.text), _SIGNS)
+        raise source.fault(line.number, "the first label of a known program", excerpt(line.text), _SIGNS)
     result = program(source, data_file)
     if len(result.model.encode()) > FILE_BYTES.most:
         message = f"the hypotheses of {source.name} pass the limit of {FILE_BYTES.most:,} {FILE_BYTES.unit}"

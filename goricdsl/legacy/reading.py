@@ -8,7 +8,7 @@ from decimal import Decimal
 from itertools import pairwise
 
 from goricdsl.data.decoding import decode
-from goricdsl.data.words import quoted
+from goricdsl.data.words import excerpt
 from goricdsl.errors import InputError, counted
 
 NUMBER = r"(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eEdD][-+]?[0-9]{1,4}+)?"  # Fortran writes 1.5D0
@@ -54,10 +54,10 @@ class OldFile:
     def value(self, word: str, line: int, expected: str) -> Decimal:
         if not _SIGNED.fullmatch(word):
             hint = "Write a decimal point and no decimal comma, and put blanks between numbers."
-            raise self.fault(line, expected, quoted(word), hint if "," in word else None)
+            raise self.fault(line, expected, excerpt(word), hint if "," in word else None)
         value = Decimal(word.lower().replace("d", "e"))
         if value and abs(value.adjusted()) > _LARGEST_EXPONENT:
-            raise self.fault(line, expected, quoted(word), "That is too extreme to compute with.")
+            raise self.fault(line, expected, excerpt(word), "That is too extreme to compute with.")
         return value or Decimal(0)
 
     def whole(
@@ -69,7 +69,7 @@ class OldFile:
         span = (
             "" if least is None else f" of {low:,} or more" if most is None else f" from {low:,} to {high:,}"
         )
-        raise self.fault(line, f"{expected} (a whole number{span})", quoted(str(value)))
+        raise self.fault(line, f"{expected} (a whole number{span})", excerpt(str(value)))
 
     def rows(self, width: int, layout: str) -> list[list[Decimal]]:
         """Return a data file's rows, which must each hold `width` numbers."""
@@ -154,7 +154,7 @@ class Stream:
             word, line = self._words[self._next]
             expected = f"no more numbers after the {self._starts[-1][1]}"
             hint = self._hint() or "Check the counts near the top of the file."
-            raise self.file.fault(line, expected, quoted(word), hint)
+            raise self.file.fault(line, expected, excerpt(word), hint)
         return tuple(f"{self.file.name}: {misfit} Check the result." for misfit in self._misfits())[:1]
 
     def _hint(self) -> str | None:

@@ -14,6 +14,7 @@ from goricdsl.facts import Diagnostics, Fact
 from goricdsl.models.base import Estimate, Focus, Resampler
 from goricdsl.models.fitting import irls
 from goricdsl.models.fitting.batches import Designs
+from goricdsl.models.fitting.families import is_overdispersed
 from goricdsl.models.fitting.negative_binomial import largest_theta, solve_with_theta
 from goricdsl.models.regression.design import Design
 from goricdsl.models.regression.model import Regression, RegressionModel
@@ -24,8 +25,6 @@ from goricdsl.models.regression.separation import failure
 from goricdsl.quantities import Quantity
 from goricdsl.settings import Settings
 from goricdsl_grammar import Span
-
-_OVERDISPERSED = 1.5  # Pearson's statistic over its degrees of freedom
 
 
 @dataclass(frozen=True)
@@ -177,7 +176,7 @@ class GeneralizedLinearModel(RegressionModel):
         else:
             return ()
         freedom += round(response.precisions.sum()) - self.design.rows  # a weight stands for so many rows
-        if freedom < 1 or pearson <= max(_OVERDISPERSED * freedom, freedom + 3 * math.sqrt(2 * freedom)):
+        if not is_overdispersed(pearson, freedom):
             return ()
         return (
             f"{response.name} is overdispersed: it varies {pearson / freedom:.1f} times as much as the "

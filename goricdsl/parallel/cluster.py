@@ -54,7 +54,7 @@ def _connected(address: str) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        hint = 'Install it with `pip install "goricdsl[cluster]"`, or use `--jobs` on this machine.'
+        hint = 'Install the extra `cluster`, as in `pip install ".[cluster]"`, or use `--jobs`.'
         raise InputError("`--scheduler` needs Dask, which is not installed", hint=hint) from None
     hint = "Give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786."
     if not re.fullmatch(r"(\w+://)?\S+:\d{1,5}/?", address):

@@ -7,12 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 from goricdsl.report.render.text import harmless
 from goricdsl.report.serial import to_dict
-from goricdsl.results import Analysis
+from goricdsl.results import SYNTHESIS, Analysis
 
 if TYPE_CHECKING:
     import pandas
 
-SYNTHESIS = "(synthesis)"  # in the study column
 _QUANTILES = ("weight_q05", "weight_q25", "weight_q50", "weight_q75", "weight_q95")
 _FIRST, _LAST = ("study", "comparison", "hypothesis"), ("n", "study_weight", "criterion", "method", "text")
 _FORMULA_STARTS = ("=", "+", "-", "@")

@@ -6,6 +6,7 @@ from typing import Any, Generic, TypeVar
 from goricdsl.facts import Fact, Listing
 
 FORMAT = 1  # of the JSON output; analyses/combine/stored.py reads it back
+SYNTHESIS = "(synthesis)"  # in the study column of a table, for the rows that are no study
 
 Comparison = TypeVar("Comparison")
 

@@ -23,3 +23,4 @@ class Relation:
 class CheckedComparison:
     hypotheses: tuple[Expansion, ...]
     relations: tuple[Relation, ...]
+    pairs_left_out: int = 0  # that were too many, or too large, to compare

@@ -125,7 +125,7 @@ def test_too_few_rows_for_the_prior_leave_the_criteria():
 def test_a_sample_in_which_the_ric_rewards_parameters_is_noted():
     study = goricdsl.explore("means group\n", table(5, [0, 0.001, 0.002], 1)).studies[0]
     assert study.comparisons[0].best_by["ric"] == "a < b < c"
-    assert "the RIC has no penalty" in study.notes[0]
+    assert "the RIC has no positive penalty" in study.notes[0]
 
 
 def test_hypotheses_are_ignored_even_if_faulty():

@@ -187,3 +187,11 @@ def test_a_lone_hypothesis_without_restrictions_has_no_tests():
     data = goricdsl.Estimates({"a": 1, "b": 0}, [[1, 0], [0, 1]])
     (row,) = goricdsl.test("H: a, b\n", data).studies[0].comparisons[0].hypotheses
     assert (row.a_p, row.b_p, row.c_p) == (None, None, None)
+
+
+def test_the_scale_of_ratios_is_noted_as_in_evaluate():
+    data = {"a": list("xxyyzz"), "b": list("uv") * 3, "n": [30, 20, 25, 40, 10, 15]}
+    text = "table a * b with counts = n\nH: OR(x, u) - OR(y, u) > 1\n"
+    notes = goricdsl.evaluate(text, data, backend="ml").studies[0].notes
+    assert any("raw" in note or "written" in note for note in notes)
+    assert set(notes) <= set(goricdsl.test(text, data, backend="ml").studies[0].notes)

@@ -11,16 +11,15 @@ from goricdsl.arrays import FloatArray
 from goricdsl.criteria.weights import ic_weights, winner
 from goricdsl.data import Frame
 from goricdsl.errors import InputError
-from goricdsl.results import ComparisonResult, HypothesisResult, StudyResult
+from goricdsl.results import SYNTHESIS, ComparisonResult, HypothesisResult, StudyResult
 
 _FORM = "The table needs the columns study and hypothesis, and then loglik and penalty, or ic, or weight."
 _CRITERIA = ("ic", "goric", "gorica", "goricc", "goricac")
 _SHIELDED = re.compile("^'(?=[-=+@])")  # how our own CSV output keeps a spreadsheet from running a name
-_OVERALL = "(synthesis)"  # how our own CSV output labels the rows that are no study
 
 
 def read_published(frame: Frame) -> list[StudyResult[ComparisonResult]]:
-    frame = frame.take(np.array([name != _OVERALL for name in _labels(frame, "study")]))
+    frame = frame.take(np.array([name != SYNTHESIS for name in _labels(frame, "study")]))
     comparisons = _labels(frame, "comparison") if frame.find("comparison") else [""] * frame.rows
     layout: dict[str, dict[str, dict[str, int]]] = defaultdict(lambda: defaultdict(dict))
     for row, (study, name) in enumerate(

@@ -197,3 +197,8 @@ FAMILIES = {
         ),
     )
 }
+
+
+def is_overdispersed(pearson: float, freedom: float) -> bool:
+    """Whether Pearson's statistic is over 1.5 times its degrees of freedom, and by more than chance."""
+    return freedom >= 1 and pearson > max(1.5 * freedom, freedom + 3 * math.sqrt(2 * freedom))

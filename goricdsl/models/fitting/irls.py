@@ -27,6 +27,7 @@ _OBSERVED: dict[tuple[str, str], Callable[[FloatArray, FloatArray, FloatArray], 
     ("gamma", "log"): lambda y, mu, theta: y / mu,
     ("negative_binomial", "log"): lambda y, mu, theta: (y + theta) / (mu + theta),
 }
+_CANONICAL = {("binomial", "logit"), ("poisson", "log")}  # where dμ/dη is the variance
 
 
 class Status(IntEnum):
@@ -146,10 +147,12 @@ def solve(problem: Problem, start: FloatArray) -> Solution:
 
 def _scoring_step(problem: Problem, now: Prediction, null: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Return the step I⁻¹U, and its squared length U′I⁻¹U in standard errors."""
-    slope = problem.link.derivative(now.eta)
-    precision = problem.weights / problem.family.variance(now.mu, problem.theta)
-    residuals = problem.y - now.mu
-    gain = precision * slope
+    variance, residuals = problem.family.variance(now.mu, problem.theta), problem.y - now.mu
+    if (problem.family.name, problem.link.name) in _CANONICAL:
+        slope, gain = variance, problem.weights
+    else:
+        slope = problem.link.derivative(now.eta)
+        gain = problem.weights / variance * slope
     score = problem.designs.project(gain * residuals)
     if observed := _OBSERVED.get((problem.family.name, problem.link.name)):
         gain *= observed(problem.y, now.mu, problem.theta)
@@ -159,7 +162,7 @@ def _scoring_step(problem: Problem, now: Prediction, null: FloatArray) -> tuple[
     step = _solve(information, score)
     length = np.vecdot(step, score)
     if problem.family.has_dispersion:  # the second term lets an exact fit converge
-        return step, length / np.mean(precision * (residuals**2 + 1e-14 * now.mu**2), axis=1)
+        return step, length / np.mean(problem.weights / variance * (residuals**2 + 1e-14 * now.mu**2), axis=1)
     return step, length / problem.unit
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from goricdsl.arrays import FloatArray
 from goricdsl.errors import InputError, counted, listed, quoted
+from goricdsl.models.fitting.families import is_overdispersed
 from goricdsl.models.mixed.identification import absorbed, confounded, is_collinear, settles
 from goricdsl.models.mixed.problem import Effects, Problem, constant_within
 from goricdsl.models.mixed.terms import Term
@@ -13,7 +14,6 @@ from goricdsl.models.regression.response import Response
 
 _FEW_GROUPS = 10
 _HUGE_SD = 5.0  # on a binomial link's scale, where it puts most groups' chances next to 0 or 1
-_OVERDISPERSED = 1.5
 
 
 def require_identified(problem: Problem, terms: Sequence[Term], response: Response) -> None:
@@ -132,7 +132,7 @@ def overdispersion(response: Response, means: FloatArray, coefficients: int) -> 
         return
     pearson = response.weights @ ((response.values - means) ** 2 / response.family.variance(means, 1.0))
     freedom = response.precisions.sum() - coefficients
-    if freedom >= 1 and pearson > max(_OVERDISPERSED * freedom, freedom + 3 * np.sqrt(2 * freedom)):
+    if is_overdispersed(float(pearson), freedom):
         yield (
             f"{response.name} is overdispersed: within groups it varies {pearson / freedom:.1f} times as "
             f"much as the {response.family_name} family allows, so the weights overstate the evidence. "

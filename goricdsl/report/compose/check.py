@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from goricdsl.errors import counted
 from goricdsl.report.compose.study import account, warnings
 from goricdsl.report.document import Block, Heading, Pairs, Paragraph
 from goricdsl.results import Analysis, StudyResult
@@ -41,6 +42,8 @@ def _study(study: StudyResult[CheckedComparison]) -> Iterator[Block]:
         if comparison.relations:
             sentences = (_RELATIONS[r.kind].format(r.first, r.second) for r in comparison.relations)
             yield Pairs("How they relate", tuple(("-", sentence) for sentence in sentences))
+        if left_out := comparison.pairs_left_out:
+            yield Paragraph(f"Too many or too large to compare: {counted(left_out, 'pair')}.", "note")
     yield from warnings(study.warnings)
     if not study.comparisons:
         yield Paragraph("There is no hypothesis yet. Add a line such as `H1: a > b`.", "conclusion")
