@@ -8,7 +8,7 @@ from goricdsl.arrays import FloatArray
 def ic_weights(ic: FloatArray, priors: FloatArray | float = 1.0) -> FloatArray:
     """Return each hypothesis's share of the support on the last axis, ∝ prior · exp(-ic / 2).
 
-    Kuiper (2012), after the Akaike weights of Burnham and Anderson (2002).
+    These are Akaike weights (Burnham and Anderson 2002), as Kuiper (2012) applies them to the GORIC.
     """
     log_support = np.log(priors) - (ic - ic.min(axis=-1, keepdims=True)) / 2
     support = np.exp(log_support - log_support.max(axis=-1, keepdims=True))  # the best gets 1: no underflow

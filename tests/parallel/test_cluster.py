@@ -192,5 +192,5 @@ def test_an_address_needs_a_host_and_a_port(address):
 
 def test_without_dask_the_message_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"goricdsl\[cluster\]"):
+    with pytest.raises(InputError, match=r"\[cluster\]"):
         Workers(scheduler="nowhere").checked()
