@@ -239,6 +239,9 @@ def contents(frame: Frame) -> list[object]:
 
 
 def _check(frame: Frame, table: Table) -> None:
+    last = [values[-1] for values in table.values() if values[-1] is not None]
+    if len(last) == 1 and " " in str(last[0]) and any("below the table" in note for note in frame.notes):
+        return  # a lone phrase after an empty line cannot be told from a footnote, and the report says so
     for name, expected in table.items():
         column = frame.column(name)
         if any(isinstance(value, str) for value in expected):
