@@ -4,7 +4,7 @@ import json
 import os
 import subprocess
 import sys
-from zipfile import ZipFile
+import venv
 
 import numpy as np
 import pytest
@@ -15,12 +15,14 @@ from tests.support import EXAMPLES, run
 
 @pytest.fixture(scope="module")
 def environment(tmp_path_factory):
-    """Build the example's wheel and unpack it in a folder of its own, as an installer would."""
+    """Install the example in a folder of its own, offline, with a broken plugin beside it."""
     folder = tmp_path_factory.mktemp("plugins")
-    build = [sys.executable, "-m", "hatchling", "build", "--target", "wheel", "--directory", folder]
-    subprocess.run(build, cwd=EXAMPLES / "plugin", check=True, capture_output=True)
-    with ZipFile(next(folder.glob("*.whl"))) as wheel:
-        wheel.extractall(folder)
+    pip = [sys.executable, "-m", "pip"]
+    if subprocess.run([*pip, "--version"], capture_output=True, check=False).returncode:  # uv installs none
+        venv.create(installer := tmp_path_factory.mktemp("installer"), with_pip=True)
+        pip = [sys.executable, next(installer.glob("**/site-packages/pip"))]
+    flags = ["--no-deps", "--no-build-isolation", "--no-index", "--disable-pip-version-check"]
+    subprocess.run([*pip, "install", *flags, "--target", folder, EXAMPLES / "plugin"], check=True)
     broken = folder / "broken-1.0.dist-info"
     broken.mkdir()
     (broken / "METADATA").write_text("Metadata-Version: 2.1\nName: broken\nVersion: 1.0\n")
