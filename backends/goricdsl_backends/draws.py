@@ -1,7 +1,7 @@
 """The GORICA from the mean and covariance of posterior draws, whichever sampler made them."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,10 +16,15 @@ from goricdsl.backend import (
     Likelihood,
     Model,
     Quantity,
+    jacobian_of,
+    values_of,
 )
 from goricdsl_backends.convergence import ENOUGH_DRAWS, Convergence
+from goricdsl_backends.ml import UNDEFINED, tie_warning
 
 _REMEDY = "Sample for longer."
+_SPARE_DRAWS = 200  # beyond one a quantity, in which to look for ties
+_ROUNDING = 1e-7  # the most of a quantity's variance that writing draws with six digits accounts for
 
 
 class DrawsBackend:
@@ -44,7 +49,8 @@ class DrawsBackend:
             warnings += divergences(
                 model.divergences, "Sample again with smaller steps, or with firmer priors."
             )
-        return DrawsFit(model, model.values, Diagnostics(tuple(facts), tuple(warnings)), _REMEDY)
+        diagnostics = Diagnostics(tuple(facts), tuple(warnings))
+        return DrawsFit(model, model.values, model.draws_for, diagnostics, _REMEDY)
 
 
 def _about_the_options(model: "backend.DrawsModel", options: FitOptions) -> list[str]:
@@ -90,15 +96,46 @@ def finite(values: FloatArray, quantities: Sequence[Quantity]) -> FloatArray:
     for quantity, bad in zip(quantities, (~np.isfinite(values)).sum(axis=0), strict=True):
         if bad:
             message = f"`{quantity.name}` has no finite value in {bad:,} of the {len(values):,} draws"
-            hint = "Is there a division by 0, or a logarithm or root of a number that is not positive?"
-            raise InputError(message, quantity.span, hint)
+            raise InputError(message, quantity.span, UNDEFINED)
     return values
+
+
+@np.errstate(all="ignore")
+def _curved_ties(quantities: Sequence[Quantity], parameters: FloatArray) -> tuple[str, ...]:
+    """Warn of quantities that others determine, but not linearly, as `a` and `b` do `a * b`.
+
+    Over the draws such a quantity seems free. Its tangent at their mean shows the tie.
+    """
+    needed = len(quantities) + _SPARE_DRAWS
+    draws = parameters[:: max(len(parameters) // needed, 1)]
+    centre = draws.mean(axis=0)
+    tangents, values = (draws - centre) @ jacobian_of(quantities, centre).T, values_of(quantities, draws)
+    if not (np.abs([tangents, values]) < 1e100).all():
+        return ()
+    flat, curved = (GaussianLikelihood.from_draws(each).space for each in (tangents, values))
+    tied = np.setdiff1d(curved.free, flat.free)
+    return tie_warning([quantities[index].name for index in tied if flat.se[index]])
+
+
+def _rounded_ties(quantities: Sequence[Quantity], likelihood: GaussianLikelihood) -> tuple[str, ...]:
+    """Warn of a linear tie that rounding hides, as that of probabilities which summed to 1 in the sampler."""
+    space = likelihood.space
+    se = space.se[space.free]
+    unexplained = np.linalg.cholesky(space.metric / se / se[:, None]).diagonal() ** 2
+    names = [quantities[index].name for index in space.free[unexplained < _ROUNDING]]
+    if not names:
+        return ()
+    return (
+        f"The other quantities determine {', '.join(names)} but for rounding, which the penalties take for "
+        "freedom. If the tie is exact, write it out in the hypotheses, as `1 - p1 - p2` for `p3`.",
+    )
 
 
 @dataclass(frozen=True)
 class DrawsFit:
     model: Model
     values: Callable[[Sequence[Quantity]], FloatArray]  # a row a draw
+    parameters: Callable[[Sequence[Quantity]], FloatArray]  # behind some or all of those rows
     diagnostics: Diagnostics
     remedy: str  # for too few draws
 
@@ -110,9 +147,15 @@ class DrawsFit:
             for quantity, spread in zip(quantities, np.ptp(values, axis=0), strict=True)
             if not spread and quantity.function.degree
         )
-        return GaussianLikelihood.from_draws(
-            values,
-            coefficients=self.model.coefficients,
-            sample_size=self.model.n,
-            diagnostics=Diagnostics(warnings=warnings),
+        likelihood = GaussianLikelihood.from_draws(
+            values, coefficients=self.model.coefficients, sample_size=self.model.n
         )
+        return replace(
+            likelihood, diagnostics=Diagnostics(warnings=warnings + self._ties(quantities, likelihood))
+        )
+
+    def _ties(self, quantities: Sequence[Quantity], likelihood: GaussianLikelihood) -> tuple[str, ...]:
+        is_linear = all(quantity.is_linear for quantity in quantities)
+        if not is_linear and (curved := _curved_ties(quantities, self.parameters(quantities))):
+            return curved
+        return _rounded_ties(quantities, likelihood) if self.model.kind == "draws" else ()

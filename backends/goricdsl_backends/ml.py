@@ -19,7 +19,7 @@ from goricdsl.backend import (
     values_of,
 )
 
-_UNDEFINED = "Is there a division by 0, or a logarithm or root of a number that is not positive?"
+UNDEFINED = "Is there a division by 0, or a logarithm or root of a number that is not positive?"
 _MOST_PARAMETERS = 2_000  # up to which a tie is tried for curvature
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, and follow no pattern that a model could have
 
@@ -64,7 +64,7 @@ def fitted_values(quantities: Sequence[Quantity], estimate: Estimate) -> FloatAr
 def _require_finite(quantities: Sequence[Quantity], rows: FloatArray, what: str) -> None:
     for quantity, row in zip(quantities, rows, strict=True):
         if not np.isfinite(row).all():
-            raise InputError(f"`{quantity.name}` has no {what} at the estimates", quantity.span, _UNDEFINED)
+            raise InputError(f"`{quantity.name}` has no {what} at the estimates", quantity.span, UNDEFINED)
 
 
 @np.errstate(all="ignore")
@@ -92,7 +92,10 @@ def curved_ties(
     change = values_of(quantities, estimate.values + step) - values
     missed = np.abs(change - space.matrix @ change[space.free])
     allowed = 1e-6 * np.abs(space.matrix) @ np.abs(change[space.free]) + 1e-13 * np.abs(values)
-    names = [quantities[index].name for index in tied if not missed[index] <= allowed[index]]
+    return tie_warning([quantities[index].name for index in tied if not missed[index] <= allowed[index]])
+
+
+def tie_warning(names: Sequence[str]) -> tuple[str, ...]:
     if not names:
         return ()
     return (

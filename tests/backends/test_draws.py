@@ -80,6 +80,40 @@ def test_a_quantity_that_some_draws_leave_undefined_is_refused():
     assert expected in message("draws\nH1: log(a) > -2", {"a": FLAT[:, 0]})
 
 
+@pytest.mark.parametrize(
+    ("hypothesis", "is_tied"),
+    [
+        ("a = 0.4, b = 0.7, a * b = 0.28", True),
+        ("a * b > 0.1, a / b < 1, b > 0", True),
+        ("a * b > 0.1, a > 0", False),
+        ("a * b > 0.1, a > 0, a * b + a < 1", False),
+    ],
+)
+def test_a_nonlinear_tie_is_warned_of(hypothesis, is_tied):
+    result = study(f"draws\nH1: {hypothesis}", {"a": FLAT[:, 0], "b": FLAT[:, 1] + 1})
+    assert any("but not linearly" in warning for warning in result.warnings) == is_tied
+
+
+def test_a_linear_tie_that_rounding_hides_is_warned_of():
+    exact = dict(zip("abc", np.random.default_rng(1).dirichlet([30, 20, 10], 500).T, strict=True))
+    rounded = {name: draws.round(6) for name, draws in exact.items()}
+    assert "determine c but for rounding" in study("draws\nH1: a > b > c", rounded).warnings[0]
+    assert not study("draws\nH1: a > b > 1 - a - b", rounded).warnings
+    assert not study("draws\nH1: a > b > c", exact).warnings
+
+
+def test_a_parameter_may_be_called_draw_or_chain():
+    columns = {"draw": FLAT[:, 0], "chain": FLAT[:, 1], "iter": np.arange(600)}
+    assert_moments(quantities("draws\nH1: draw < chain", columns), FLAT)
+    assert "chains" not in facts(study("draws\nH1: draw < chain", columns))
+    assert "`iter`" in message("draws\nH1: iter > 0", columns)
+
+
+def test_weighted_draws_are_warned_of():
+    result = study("draws\nH1: a > 0", {"a": FLAT[:, 0], ".log_weight": FLAT[:, 1]})
+    assert "all count equally" in result.warnings[0]
+
+
 def posterior():
     variables = {
         "beta": (("chain", "draw", "arm"), BETA),

@@ -5,13 +5,14 @@ import os
 import signal
 import subprocess
 import sys
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
-from goricdsl.backend import FitError
+from goricdsl.backend import FitError, progress
 from tests.support import message, quantities, run, study
 
 slow = pytest.mark.slow
@@ -96,6 +97,31 @@ def test_a_table_has_the_dirichlet_posterior():
     assert_allclose(ratio.se / ratio.estimate, special.polygamma(1, cells).sum() ** 0.5, rtol=0.04)
     assert any("2 against N = 15" in warning for warning in result.warnings)
     assert any("is empty" in warning for warning in result.warnings)
+
+
+def test_a_nonlinear_tie_among_cells_is_warned_of():
+    cells = {"a": list("xxyy"), "b": list("uvuv"), "n": [30, 20, 25, 40]}
+    text = "table a * b with counts = n\nH1: P(u | x) > P(u | y), OR(u, x) > 1.5"
+    assert "but not linearly" in study(text, cells, backend="pymc").warnings[0]
+
+
+def test_progress_counts_every_step_once_pymc_is_loaded():
+    tasks = {}
+
+    @contextmanager
+    def display(description, total):
+        tasks[description] = total, (amounts := [])
+        yield amounts.append
+
+    with progress.shown_by(display):
+        result = study("model y ~ x\nH1: x > 0", DATA, backend="pymc", draws=1000, jobs=1)
+    assert list(tasks).index("Loading PyMC") < list(tasks).index("Sampling")
+    total, amounts = tasks["Sampling"]
+    assert amounts == [1] * total
+    assert total > 1000
+    sd = DATA["y"].std()
+    assert f"normal(0, {5 * sd:.3g})" in result.notes[0]
+    assert f"log(residual sd): normal({np.log(sd):.3g}, 5)" in result.notes[0]
 
 
 def test_few_draws_are_refused_or_doubted():
@@ -274,7 +300,8 @@ def test_the_output_is_json_alone_and_the_same_for_any_number_of_jobs(folder):
     alone, shared = (run(*COMMAND, "--draws", 1000, "--jobs", jobs, cwd=folder) for jobs in (1, 2))
     assert json.loads(alone.stdout)["studies"][0]["backend"] == "pymc"
     assert shared.stdout == alone.stdout
-    assert all(line.startswith("Sampling") for line in (alone.stderr + shared.stderr).splitlines())
+    lines = (alone.stderr + shared.stderr).splitlines()
+    assert all(line.startswith(("Loading PyMC", "Sampling")) for line in lines)
 
 
 @slow

@@ -14,10 +14,12 @@ from goricdsl.backend import (
     RowsDescription,
     SemDescription,
     Workers,
+    progress,
     stream,
 )
 from goricdsl_backends.pymc.effects import EffectsPosterior
 from goricdsl_backends.pymc.linear import LinearPosterior
+from goricdsl_backends.pymc.loading import load_pymc
 from goricdsl_backends.pymc.marginal import MarginalPosterior, can_integrate
 from goricdsl_backends.pymc.posterior import Frame, Posterior
 from goricdsl_backends.pymc.regression import RegressionPosterior
@@ -61,18 +63,31 @@ def sample(posterior: Posterior, length: int, seed: int, workers: Workers) -> Ch
     """Run the chains. If any step diverges, run them all once more, with smaller steps."""
     with threadpool_limits(1), np.errstate(all="ignore"):
         plan = _Plan(posterior.frames(), length, seed)
-    runs = workers.map(_run, plan, range(CHAINS), "Sampling")
+    runs = _run_all(plan, workers, "Sampling")
     if any(diverging.any() for _, diverging in runs):
         careful = replace(plan, tune=800, acceptance=0.98)
-        runs = workers.map(_run, careful, range(CHAINS), "Sampling with smaller steps")
+        runs = _run_all(careful, workers, "Sampling with smaller steps")
     return Chains(
         np.array([draws for draws, _ in runs]), np.array([flags for _, flags in runs]), len(plan.frames)
     )
 
 
-def _run(plan: _Plan, chain: int) -> tuple[FloatArray, BoolArray]:
+def _run_all(plan: _Plan, workers: Workers, description: str) -> list[tuple[FloatArray, BoolArray]]:
+    """Without workers, one count of steps runs through all the chains."""
+    if workers.jobs > 1 or workers.scheduler is not None:
+        return workers.map(_run_apart, plan, range(CHAINS), description)
+    load_pymc()
+    with progress.track(description, CHAINS * (plan.tune + plan.length)) as advance:
+        return [_run(plan, chain, advance) for chain in range(CHAINS)]
+
+
+def _run_apart(plan: _Plan, chain: int) -> tuple[FloatArray, BoolArray]:
+    with progress.track(f"Sampling chain {chain + 1} of {CHAINS}", plan.tune + plan.length) as advance:
+        return _run(plan, chain, advance)
+
+
+def _run(plan: _Plan, chain: int, advance: progress.Advance) -> tuple[FloatArray, BoolArray]:
     from goricdsl_backends.pymc.sampler import run_chain
 
     frame, rng = plan.frames[chain % len(plan.frames)], stream(plan.seed, "pymc", chain)
-    description = f"Sampling chain {chain + 1} of {CHAINS}"
-    return run_chain(frame, plan.length, plan.tune, plan.acceptance, rng, description)
+    return run_chain(frame, plan.length, plan.tune, plan.acceptance, rng, advance)

@@ -13,7 +13,7 @@ from scipy.special import digamma, gammaln
 from goricdsl.backend import FloatArray, IntArray
 from goricdsl_backends.pymc.blocks import Coordinate
 from goricdsl_backends.pymc.laws import log_normal
-from goricdsl_backends.pymc.linear import WIDTH
+from goricdsl_backends.pymc.linear import WIDTH, log_prior
 
 
 class Outcome(ABC):
@@ -63,7 +63,7 @@ class Normal(Outcome):
         self._rows, self._within = len(y), float(weights @ (y - self.y[cells]) ** 2)
         sd = math.sqrt(weights @ (y - np.average(y, weights=weights)) ** 2 / len(y))
         self.dispersion = Coordinate(log_normal(sd, WIDTH), sd, sd)
-        self.default = f"residual sd: log-normal with median {sd:.3g} and sd {WIDTH:g}"
+        self.default = log_prior("residual sd", [sd])
 
     def log_likelihood(self, mu: FloatArray, dispersion: float) -> tuple[float, float]:
         squares = (self._within + float(self.w @ (self.y - mu) ** 2)) / dispersion**2
@@ -81,7 +81,7 @@ class Gamma(Outcome):
         self._weights, self._counts = np.unique(weights, return_counts=True)
         self._logs, median = float(weights @ np.log(y)), 1 / float(weights.mean())
         self.dispersion = Coordinate(log_normal(median, WIDTH), median, math.inf)
-        self.default = f"shape: log-normal with median {median:.3g} and sd {WIDTH:g}"
+        self.default = log_prior("shape", [median])
 
     def log_likelihood(self, mu: FloatArray, dispersion: float) -> tuple[float, float]:
         shapes, fit = dispersion * self._weights, self._logs - self.w @ (np.log(mu) + self.y / mu)
@@ -98,7 +98,7 @@ class NegativeBinomial(Outcome):
     """Its dispersion is θ, in the variance μ + μ² / θ."""
 
     dispersion = Coordinate(log_normal(1, 3), 1.0, math.inf)
-    default = "θ: log-normal with median 1 and sd 3"
+    default = log_prior("θ", [1], 3)
 
     def __init__(self, y: FloatArray, weights: FloatArray, cells: IntArray) -> None:
         super().__init__(y, weights, cells)

@@ -27,6 +27,7 @@ from goricdsl_backends.convergence import FAILED_RHAT, Convergence
 from goricdsl_backends.draws import DrawsFit, divergences, few_draws, finite, require_draws
 from goricdsl_backends.pymc.blocks import cannot_apply
 from goricdsl_backends.pymc.chains import CHAINS, Chains, posterior_of, sample
+from goricdsl_backends.pymc.loading import load_pymc
 from goricdsl_backends.pymc.posterior import Posterior
 
 _DRAWS, _TABLE_DRAWS = 4_000, 20_000
@@ -80,7 +81,9 @@ def fit(model: Model, options: FitOptions) -> DrawsFit:
         diverging = np.asarray(chains.diverging.reshape(CHAINS, -1, thinning).any(axis=-1))
         backend.save_draws(options.save_draws, model, kept, options.quantities, lasting, diverging)
     draws = kept.reshape(count, -1)
-    return DrawsFit(model, lambda quantities: values_of(quantities, draws), account + lasting, _MORE)
+    return DrawsFit(
+        model, lambda quantities: values_of(quantities, draws), lambda _: draws, account + lasting, _MORE
+    )
 
 
 def _priors(posterior: Posterior, options: FitOptions) -> tuple[str, ...]:
@@ -124,18 +127,22 @@ def _judge(model: Model, chains: Chains, quantities: Sequence[Quantity], count: 
 def _fit_table(model: Model, table: TableDescription, options: FitOptions) -> DrawsFit:
     """The posterior is a Dirichlet, so its draws are exact and independent, and can be made again at will."""
     count, size = _count(model, options), max(_BLOCK_VALUES // table.counts.size, 1)
+    load_pymc()
 
-    def blocks() -> Iterator[FloatArray]:
+    def block(first: int) -> FloatArray:
         from goricdsl_backends.pymc.sampler import dirichlet
 
+        rng = stream(options.settings.seed, "pymc", first)
+        return dirichlet(table.counts + _CELL_PRIOR, min(size, count - first), rng)
+
+    def blocks() -> Iterator[FloatArray]:
         with progress.track("Sampling", count) as advance:
             for first in range(0, count, size):
-                rng = stream(options.settings.seed, "pymc", first)
-                yield dirichlet(table.counts + _CELL_PRIOR, min(size, count - first), rng)
+                yield block(first)
                 advance(size)
 
     def values(quantities: Sequence[Quantity]) -> FloatArray:
-        return np.vstack([values_of(quantities, block) for block in blocks()])
+        return np.vstack([values_of(quantities, each) for each in blocks()])
 
     warnings = _heavy_prior(table) + doubts_about(model, options.quantities)
     if options.settings.sparse == "keep":
@@ -150,7 +157,7 @@ def _fit_table(model: Model, table: TableDescription, options: FitOptions) -> Dr
         if convergence := Convergence.of(used, [quantity.name for quantity in options.quantities]):
             facts += convergence.facts
     account = Diagnostics((*facts, Fact("divergences", "Divergences", 0)), tuple(few_draws(count, _MORE)))
-    return DrawsFit(model, values, account + lasting, _MORE)
+    return DrawsFit(model, values, lambda _: block(0), account + lasting, _MORE)
 
 
 def _heavy_prior(table: TableDescription) -> tuple[str, ...]:

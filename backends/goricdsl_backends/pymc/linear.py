@@ -1,5 +1,6 @@
 """The posterior of a normal linear model, from its sufficient statistics alone."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -21,8 +22,19 @@ WIDTH = 5.0  # of default priors: in standard deviations of the outcome, or in l
 
 def coefficient_prior(spreads: Sequence[float]) -> str:
     """Describe the g-prior of Zellner (1986), which is the same for every coding of the predictors."""
-    sds = ", ".join(f"{WIDTH * spread:.3g}" for spread in spreads)
-    return f"coefficients: normal about the overall mean, with sd {sds} per whitened predictor"
+    return (
+        "coefficients: normal, centred on no effects, so that the slope of a lone standardized predictor has "
+        f"{_by_outcome([f'normal(0, {WIDTH * spread:.3g})' for spread in spreads])} (Zellner's g-prior)"
+    )
+
+
+def log_prior(name: str, medians: Sequence[float], sd: float = WIDTH) -> str:
+    """Describe a log-normal prior by the normal one of the logarithm, whose numbers cannot be mistaken."""
+    return f"log({name}): {_by_outcome([f'normal({math.log(median):.3g}, {sd:g})' for median in medians])}"
+
+
+def _by_outcome(priors: Sequence[str]) -> str:
+    return ", ".join(priors) + ", outcome by outcome" * (len(priors) > 1)
 
 
 class LinearPosterior(Posterior):
@@ -39,11 +51,10 @@ class LinearPosterior(Posterior):
         )
         sds = [Coordinate(log_normal(s, WIDTH), e, e) for s, e in zip(spreads, errors.tolist(), strict=True)]
         super().__init__([*self._locations.coordinates, *sds, *correlations(outcomes)])
-        medians = ", ".join(f"{spread:.3g}" for spread in spreads)
         self.defaults = (
             coefficient_prior(spreads),
-            f"residual sd: log-normal with median {medians} and sd {WIDTH:g}",
-            *["residual correlations: LKJ(1)"] * (outcomes > 1),
+            log_prior("residual sd", spreads),
+            *["residual correlations: uniform, LKJ(1)"] * (outcomes > 1),
         )
 
     def log_likelihood(self, values: FloatArray) -> tuple[float, FloatArray]:

@@ -127,10 +127,9 @@ class RegressionPosterior(Posterior):
     def _defaults(self, unit: float) -> list[str]:
         defaults = [coefficient_prior([unit]), self.outcome.default]
         if self.terms:
-            defaults.append(
-                f"sd of a standardized random effect: half student_t(3, 0, {_EFFECT_WIDTH * unit:.3g})"
-            )
-        return defaults + ["their correlations: LKJ(1)"] * any(term.width > 1 for term in self.terms)
+            law = f"student_t(3, 0, {_EFFECT_WIDTH * unit:.3g}) above 0"
+            defaults.append(f"sd of a random effect, per standardized predictor for a slope: {law}")
+        return defaults + ["their correlations: uniform, LKJ(1)"] * any(term.width > 1 for term in self.terms)
 
     def mean(self, predictor: FloatArray) -> FloatArray:
         return self.model.link.inverse(predictor + self.offset)

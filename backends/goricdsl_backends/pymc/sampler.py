@@ -1,12 +1,10 @@
-"""Runs PyMC. Nothing else imports it.
+"""Runs PyMC. Nothing else calls it.
 
 The log density enters PyMC as one operation that NumPy computes, with its exact gradient. So PyTensor
 has nothing to compile: a run starts at once, and needs neither a C compiler nor a BLAS of PyTensor's own.
 """
 
-import logging
 import math
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -15,21 +13,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from goricdsl.backend import BoolArray, FloatArray, progress
+from goricdsl_backends.pymc.loading import silenced
 from goricdsl_backends.pymc.posterior import Frame
 
-
-@contextmanager
-def _silenced() -> Iterator[None]:
-    before = logging.root.manager.disable
-    logging.disable(logging.CRITICAL)
-    try:
-        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-            yield
-    finally:
-        logging.disable(before)
-
-
-with _silenced():
+with silenced():
     import pymc as pm
     import pytensor
     from pytensor.compile.mode import Mode
@@ -41,7 +28,7 @@ with _silenced():
 def _session() -> Iterator[None]:
     """Keep PyMC quiet and uncompiled, and on one thread so that sums round alike in every process."""
     flags = pytensor.config.change_flags(cxx="", floatX="float64", mode=Mode("py", "fast_compile"))
-    with _silenced(), flags, threadpool_limits(1):
+    with silenced(), flags, threadpool_limits(1):
         yield
 
 
@@ -67,7 +54,12 @@ class _LogDensity(Op):  # type: ignore[misc]
 
 
 def run_chain(
-    frame: Frame, draws: int, tune: int, acceptance: float, rng: np.random.Generator, description: str
+    frame: Frame,
+    draws: int,
+    tune: int,
+    acceptance: float,
+    rng: np.random.Generator,
+    advance: progress.Advance,
 ) -> tuple[FloatArray, BoolArray]:
     """Return one chain of NUTS (Hoffman and Gelman 2014) as parameter vectors, and which diverged."""
     steps = 0
@@ -77,7 +69,7 @@ def run_chain(
         steps += 1
         advance(1)
 
-    with _session(), progress.track(description, tune + draws) as advance, pm.Model():
+    with _session(), pm.Model():
         pm.Potential("log_density", _LogDensity(frame)(pm.Flat("z", shape=len(frame.centre)))[0])
         start, seed = _start(frame, rng), int(rng.integers(2**30))
         try:

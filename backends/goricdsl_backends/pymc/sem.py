@@ -20,8 +20,9 @@ class SemPosterior(Posterior):
     """
 
     defaults = (
-        f"paths, covariances and intercepts: normal about 0, with sd {WIDTH:g} or more on a standard scale",
-        "variances: half-normal of the same width",
+        f"paths, covariances and intercepts: normal(0, {WIDTH:g}) with the variables scaled to variance 1",
+        f"variances: half_normal({WIDTH:g}) on that scale",
+        "all widened where estimates or means are large on that scale",
     )
 
     def __init__(self, model: SemDescription, priors: Sequence[Prior]) -> None:

@@ -1,5 +1,7 @@
 """Draws in a table, as Stan, JAGS and R's posterior package write them."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from goricdsl.arrays import IntArray
@@ -25,8 +27,11 @@ class TableOfDraws(DrawsModel):
 def build(statement: syntax.DataStatement, frame: Frame) -> DrawsModel:
     options, size = Options(statement.options, ("n",), "draws"), frame.find("n")
     has_size = size is not None and len(np.unique(size.readings[~size.missing])) == 1
-    skipped = (*_BOOKKEEPING, "n") if has_size else _BOOKKEEPING
-    names = [name for name in dict.fromkeys(frame.names) if name.casefold() not in skipped]
+    names = [
+        name
+        for name in dict.fromkeys(frame.names)
+        if not _is_bookkeeping(frame, name) and not (has_size and name.casefold() == "n")
+    ]
     if not names:
         raise InputError(
             f"{frame.name} has no column of draws", statement.span, "Give it a column a parameter."
@@ -42,15 +47,30 @@ def build(statement: syntax.DataStatement, frame: Frame) -> DrawsModel:
     model.n = sample_size(options, frame, names)
     if (divergent := frame.find("divergent__")) is not None:
         model.divergences = int((divergent.readings > 0).sum())
-    if (steps := frame.find("stepsize__")) is not None and len(np.unique(steps.readings)) > _MOST_STEP_SIZES:
-        warning = "The step size varies, so these draws seem to include the warm-up. Save them without it."
-        model.diagnostics = Diagnostics(warnings=(warning,))
+    model.diagnostics = Diagnostics(warnings=tuple(_doubts(frame)))
     return model
+
+
+def _is_bookkeeping(frame: Frame, name: str) -> bool:
+    """A column called `draw` that holds fractions is a parameter, such as the chance of a draw."""
+    if name.casefold() not in _BOOKKEEPING:
+        return False
+    column = frame.find(name) if name else None
+    return column is None or not (np.nan_to_num(column.readings) % 1).any()
+
+
+def _doubts(frame: Frame) -> Iterator[str]:
+    if (steps := frame.find("stepsize__")) is not None and len(np.unique(steps.readings)) > _MOST_STEP_SIZES:
+        yield "The step size varies, so these draws seem to include the warm-up. Save them without it."
+    if (weights := frame.find(".log_weight")) is not None and len(np.unique(weights.readings)) > 1:
+        yield "The draws have a `.log_weight`, but all count equally here. Resample them by their weights."
 
 
 def _by_chain(frame: Frame) -> tuple[IntArray, int]:
     """Return the rows chain after chain, and how many chains there are if they are equally long."""
-    column = next(filter(None, map(frame.find, _CHAIN)), None)
+    column = next(
+        (frame.find(name) for name in _CHAIN if frame.find(name) and _is_bookkeeping(frame, name)), None
+    )
     if column is not None and not column.missing.any():
         codes = column.factor().codes
         if not np.ptp(sizes := np.bincount(codes)):

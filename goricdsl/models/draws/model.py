@@ -45,11 +45,15 @@ class DrawsModel(Model):
             self._checked(index)
 
     def values(self, quantities: Sequence[Quantity]) -> FloatArray:
-        """Return the quantities, a row a draw. Parameters that they do not use are never read."""
+        """Return the quantities, a row a draw."""
+        return values_of(quantities, self.draws_for(quantities))
+
+    def draws_for(self, quantities: Sequence[Quantity]) -> FloatArray:
+        """Return a parameter vector a draw. Parameters that the quantities do not use are left at 0."""
         columns = np.zeros((len(self.parameters), self.count))
         for index in self._used(quantities):
             columns[index] = self._checked(index)
-        return values_of(quantities, columns.T)
+        return columns.T
 
     def _used(self, quantities: Sequence[Quantity]) -> Sequence[int]:
         used: set[int] = set()
