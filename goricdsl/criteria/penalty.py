@@ -40,7 +40,7 @@ class PenaltyRule:
             return cls(likelihood.criterion, dimensions, variance)
         n = n or likelihood.sample_size
         if n is None:
-            hint = "Give it in the data statement, as in `estimates with n = 120`."
+            hint = "Add `with n = 120`, say, to the `estimates` or `draws` statement."
             raise InputError("the small-sample correction needs the sample size", hint=hint)
         if n <= dimensions[-1] + 2:
             message = f"a sample of {n} is too small for the small-sample correction"
