@@ -26,6 +26,7 @@ from goricdsl.cones.simulation import Estimate, simulated_levels
 from goricdsl.cones.subsets import independent_levels, work
 from goricdsl.cones.triangulation import triangulated_levels
 from goricdsl.cones.whitening import Metric, solve_equalities, whiten
+from goricdsl.errors import FitError
 from goricdsl.progress import track
 
 ROUTES = ("closed form", "subsets", "chain", "triangulation", "simulation")
@@ -89,7 +90,11 @@ def groups_of(cone: Polyhedron, rank: int, covariance: FloatArray) -> Iterator[S
     walls = whiten(solve_equalities(cone, metric)[0] if len(cone.targets) else cone, metric).walls
     groups = [walls[group] for group in orthogonal_groups(walls)]
     if all(width(group) > THIN for group in groups):
-        for group, own_rank in zip(groups, span_ranks(groups, rank), strict=True):
+        ranks = span_ranks(groups, rank)
+        if not all(ranks):  # the rank found before whitening and the rows after it disagree
+            message = "rounding hides the shape of a hypothesis, so its penalty cannot be computed"
+            raise FitError(message, hint="Its coefficients differ too much in size. Change the units.")
+        for group, own_rank in zip(groups, ranks, strict=True):
             yield _route(group, own_rank)
     elif len(parts := unrelated_variables(cone.rows, covariance)) > 1:
         for part in parts:

@@ -9,6 +9,7 @@ from goricdsl.cones import Polyhedron, chains, level_probabilities, routes, simp
 from goricdsl.cones.contraction import Contraction
 from goricdsl.cones.nearest import Solver
 from goricdsl.cones.whitening import unit_rows
+from goricdsl.errors import FitError
 from goricdsl.progress import shown_by
 from tests.cones import references as cones
 from tests.cones.references import inequalities, order
@@ -250,3 +251,10 @@ def test_a_hundred_inequalities_meet_the_precision():
     assert 0 < penalty(found)[1] <= 0.01
     assert found.probabilities.sum() == pytest.approx(1)
     assert found.probabilities[::2].sum() == pytest.approx(0.5, abs=0.03)
+
+
+def test_a_cone_whose_shape_rounding_hides_is_a_failed_fit():
+    rows = np.array([[-1, 1, 0], [1, 1, 0], [-1, 0, 1], [-1, 0, 5e29], [0, 0, -5e29]])
+    cone = Polyhedron(np.zeros((0, 3)), np.zeros(0), rows, np.zeros(5))
+    with pytest.raises(FitError, match="rounding hides"):
+        level_probabilities(cone, np.diag([0.09, 25, 4e-6]), precision=0.01, rng=np.random.default_rng(1))
